@@ -1,0 +1,1 @@
+"""A reference modem for signal-time coding."""

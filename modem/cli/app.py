@@ -1,0 +1,15 @@
+"""The list of commands."""
+
+import typer
+
+from modem.cli import code, theory
+
+app = typer.Typer(
+    help="A reference modem for signal-time coding over a half-duplex relay.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.add_typer(code.app, name="code")
+app.add_typer(theory.app, name="theory")

@@ -1,0 +1,46 @@
+"""How commands speak: results on standard output, all else on standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.table import Table
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
+
+
+def console(stderr: bool = False) -> "Console":
+    """A console that prints users' text as it is, and never cuts a table short in a pipe."""
+    from rich.console import Console
+
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else 200
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def say(message: str) -> None:
+    """A line for the person at the terminal, which is no part of the result."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(result: Mapping[str, object]) -> None:
+    """Strict JSON: what can't be known is None, never NaN."""
+    print(json.dumps(result, allow_nan=False))
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> "Table":
+    """A plain table with the first column on the left and the rest on the right."""
+    from rich import box
+    from rich.table import Table
+
+    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for index, column in enumerate(columns):
+        result.add_column(column, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        result.add_row(*row)
+    return result

@@ -1,0 +1,5 @@
+"""`modem theory`."""
+
+import typer
+
+app = typer.Typer(no_args_is_help=True)

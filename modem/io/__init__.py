@@ -1,0 +1,1 @@
+"""ZeroMQ streams and capture files."""

@@ -1,0 +1,1 @@
+"""Error counting, sweeps and plots."""

@@ -1,0 +1,1 @@
+"""Source, relay and destination as stream transformers, and the frame layout."""

@@ -1,0 +1,1 @@
+"""Modulation, pulses, synchronisation, sensing, FEC and the channel."""

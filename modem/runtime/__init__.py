@@ -1,0 +1,1 @@
+"""Drivers of the nodes: three processes, one process, and replay."""
