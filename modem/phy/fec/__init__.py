@@ -1,0 +1,10 @@
+"""Forward error correction: every code behind one interface.
+
+Sizes are plain arithmetic. Tables, kernels and commpy load when a code first encodes or decodes.
+"""
+
+from modem.phy.fec.catalogue import RATES, largest_info_bits, make_code
+from modem.phy.fec.code import Code
+from modem.phy.fec.ldpc import BLOCK_BITS
+
+__all__ = ["BLOCK_BITS", "RATES", "Code", "largest_info_bits", "make_code"]
