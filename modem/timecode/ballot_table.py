@@ -28,7 +28,7 @@ def unrank(pairs: int, ranks: Limbs, words: Bits) -> None:
 
 def rank(pairs: int, words: Bits, ranks: Limbs, valid: Flags) -> None:
     """Add each word's rank to zeroed `ranks`, and clear its flag if it is no Dyck word."""
-    _rank(_table(pairs), words, ranks, valid)
+    _rank(_table(pairs), words, ranks, valid, np.empty(pairs + 1, np.int64))
 
 
 @functools.lru_cache(maxsize=4)
@@ -50,7 +50,7 @@ def _fill(table: Limbs) -> None:
                 carry >>= LIMB_BITS
 
 
-# Unsigned indices below spare Numba's test for a negative one, which would double the time.
+# Unsigned indices below spare Numba's test for a negative one.
 @kernel
 def _unrank(table: Limbs, ranks: Limbs, words: Bits) -> None:
     for row in range(len(words)):
@@ -77,19 +77,26 @@ def _unrank(table: Limbs, ranks: Limbs, words: Bits) -> None:
 
 
 @kernel
-def _rank(table: Limbs, words: Bits, ranks: Limbs, valid: Flags) -> None:
+def _rank(table: Limbs, words: Bits, ranks: Limbs, valid: Flags, held_at: Limbs) -> None:
     for row in range(len(words)):
-        total = ranks[row]
         ones, held = len(table) - 1, 0
         for slot in range(words.shape[1]):
+            held_at[np.uint64(ones)] = held
             one = words[row, slot] & 1
-            with_zero = table[np.uint64(ones), np.uint64(held)]
-            carry = 0
-            for limb in range(len(total)):
-                carry += total[limb] + with_zero[limb] * one
-                total[limb] = carry & _MASK
-                carry >>= LIMB_BITS
             ones, held = ones - one, held + 2 * one - 1
             if (ones | held) < 0:
                 valid[row] = False
                 break
+        else:
+            # From the word's end, where the numbers are short.
+            total, size = ranks[row], 1
+            for ones in range(1, len(table)):
+                held = held_at[np.uint64(ones)]
+                while size * LIMB_BITS < 2 * ones + held:
+                    size += 1
+                with_zero = table[np.uint64(ones), np.uint64(held)]
+                carry = 0
+                for limb in range(size):
+                    carry += total[limb] + with_zero[limb]
+                    total[limb] = carry & _MASK
+                    carry >>= LIMB_BITS

@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from modem.errors import InputError
 from modem.timecode.counting import catalan, check_pairs, whole_bits
+from modem.timecode.ranking import check_rank, check_word, rank, unrank
 
 
 def components(pairs: int, component_pairs: int | None = None) -> tuple[int, ...]:
@@ -18,6 +20,58 @@ def components(pairs: int, component_pairs: int | None = None) -> tuple[int, ...
     size = check_pairs(component_pairs, "component pairs")
     full, remainder = divmod(pairs, size)
     return (size,) * full + ((remainder,) if remainder else ())
+
+
+def concatenated_word(pairs: int, component_pairs: int | None, number: int) -> str:
+    """The word of the concatenated code that has `number` of its words before it.
+
+    >>> concatenated_word(4, 2, 1)
+    '10101100'
+    """
+    sizes = components(pairs, component_pairs)
+    number = check_rank(number, math.prod(map(catalan, sizes)))
+    parts = []
+    for size in reversed(sizes):
+        number, digit = divmod(number, catalan(size))
+        parts.append(unrank(size, digit))
+    return "".join(reversed(parts))
+
+
+def concatenated_rank(word: str, component_pairs: int | None) -> int:
+    """The inverse of `concatenated_word`."""
+    number = 0
+    for size, digit in _component_ranks(word, component_pairs):
+        number = number * catalan(size) + digit
+    return number
+
+
+def time_bits(word: str, component_pairs: int | None) -> str | None:
+    """The bits that the modem sends as `word`, or None if a rank is too large to be sent.
+
+    >>> time_bits("110010", None), time_bits("111000", None)
+    ('10', None)
+    """
+    bits = ""
+    for size, digit in _component_ranks(word, component_pairs):
+        width = whole_bits(size)
+        if digit >> width:
+            return None
+        bits += f"{digit:0{width}b}" if width else ""
+    return bits
+
+
+def _component_ranks(word: str, component_pairs: int | None) -> list[tuple[int, int]]:
+    ranks, start = [], 0
+    for size in components(check_word(word), component_pairs):
+        part = word[start : start + 2 * size]
+        start += 2 * size
+        if part.count("1") != size:
+            raise InputError(
+                f"not a word of this concatenated code: a component ends with slot {start}, "
+                "where the relay still has slots to forward"
+            )
+        ranks.append((size, rank(part)))
+    return ranks
 
 
 @dataclass(frozen=True)

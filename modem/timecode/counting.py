@@ -42,3 +42,10 @@ def whole_bits(pairs: int) -> int:
     288
     """
     return catalan(pairs).bit_length() - 1
+
+
+def count_with_leading_ones(pairs: int, leading_ones: int) -> int:
+    """The paper's F(n, k) in closed form: the ballot number C(2n - k, n) * (k + 1) / (n + 1)."""
+    if leading_ones > pairs:
+        return 0
+    return math.comb(2 * pairs - leading_ones, pairs) * (leading_ones + 1) // (pairs + 1)

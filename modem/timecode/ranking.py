@@ -5,6 +5,8 @@ B(a, b) = C(a + b, a) * (b - a + 1) / (b + 1) ways, the ballot number. B(a, b - 
 with `0` and come first, so every `1` adds B(a, b - 1) to the rank.
 """
 
+import math
+
 from modem.errors import InputError
 from modem.timecode.counting import MAX_PAIRS, catalan, check_pairs, whole_number
 
@@ -33,10 +35,8 @@ def unrank(pairs: int, rank: int) -> str:
     '110010'
     """
     ones = zeros = check_pairs(pairs)
-    endings, rank = catalan(ones), whole_number(rank, "the rank")
-    if not 0 <= rank < endings:
-        last = endings - 1 if endings < 10**20 else f"about 2^{endings.bit_length() - 1}"
-        raise InputError(f"the rank is out of range: {pairs} pairs have ranks from 0 to {last}")
+    endings = catalan(ones)
+    rank = check_rank(rank, endings)
     slots = []
     while zeros:
         with_zero = _endings_with_zero(endings, ones, zeros)
@@ -47,6 +47,15 @@ def unrank(pairs: int, rank: int) -> str:
             slots.append("0")
             endings, zeros = with_zero, zeros - 1
     return "".join(slots)
+
+
+def check_rank(rank: int, words: int) -> int:
+    """A rank in a code of `words` words. Anything else is refused."""
+    rank = whole_number(rank, "the rank")
+    if not 0 <= rank < words:
+        last = words - 1 if words < 10**20 else f"about 2^{math.log2(words):.2f}"
+        raise InputError(f"the rank is out of range: this code has ranks from 0 to {last}")
+    return rank
 
 
 def check_word(word: str) -> int:
