@@ -1,13 +1,37 @@
-"""The K = 7 (171, 133) convolutional code."""
+"""The K = 7 (171, 133) convolutional code: one terminated block a frame."""
+
+from functools import cached_property
+
+import numpy as np
 
 from modem.phy.fec.code import Bits, Code, Llrs
+from modem.phy.fec.interleave import Interleaver
+
+GENERATORS = (0o171, 0o133)
+"""The highest bit of each taps the newest input."""
+MEMORY = 6
+
+# Which outputs are sent, in the order 171, 133, 171, 133 and so on.
+_PUNCTURING = {"1/2": (1, 1), "2/3": (1, 1, 0, 1), "3/4": (1, 1, 0, 1, 1, 0)}
 
 
 class Convolutional(Code):
-    tail_bits = 6
+    """Six zeros end the block, and soft Viterbi decoding finds the most likely one."""
+
+    tail_bits = MEMORY
+
+    @cached_property
+    def interleaver(self) -> Interleaver:
+        pattern = np.array(_PUNCTURING[self.rate], bool)
+        outputs = 2 * (self.info_bits + MEMORY)
+        return Interleaver(np.tile(pattern, outputs // pattern.size + 1)[:outputs])
 
     def _encode(self, bits: Bits) -> Bits:
-        raise NotImplementedError
+        import modem.phy.fec.conv_encoder as encoder
+
+        return encoder.encode(bits, self.interleaver.picks)
 
     def _decode(self, llr: Llrs) -> Bits:
-        raise NotImplementedError
+        import modem.phy.fec.viterbi as viterbi
+
+        return viterbi.decode(llr, self.interleaver.places)
