@@ -1,6 +1,5 @@
 """The paper's baseline: half-duplex decode-and-forward with a fixed schedule (its Lemma 4)."""
 
-
 from modem.theory.rates import capacity
 from modem.theory.search import Shares, maximise
 
