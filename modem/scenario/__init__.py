@@ -1,0 +1,1 @@
+"""Scenarios: the settings of a link, and the TOML files that hold them."""

@@ -1,0 +1,51 @@
+"""Scenario files, and the built-in ones."""
+
+import os
+import tomllib
+from pathlib import Path
+
+import tomli_w
+
+from modem.errors import InputError, suggestion
+from modem.files import read_text, write_text
+from modem.scenario.keys import as_tables, build
+from modem.scenario.model import Scenario
+
+MAX_FILE_BYTES = 1 << 20
+
+
+def built_in() -> dict[str, Path]:
+    """The built-in scenarios by name. A wheel holds them inside the package, a checkout beside it."""
+    package = Path(__file__).parent.parent
+    installed = package / "flowgraphs"
+    folder = installed if installed.is_dir() else package.parent / "flowgraphs"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def read_scenario(name: str | Path) -> Scenario:
+    """Read a TOML file or, where there is no such file, the built-in scenario of that name."""
+    path = Path(name)
+    if not os.path.exists(path) or path.is_dir():
+        known = built_in()
+        if str(name) not in known:
+            raise InputError(
+                f"{name} is neither a scenario file nor a built-in scenario."
+                f"{suggestion(path.stem, known)} Built in: {', '.join(known)}."
+            )
+        path = known[str(name)]
+    text = read_text(path, MAX_FILE_BYTES)
+    try:
+        tables = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not valid TOML: {error}") from None
+    return build(tables, str(name))
+
+
+def to_toml(scenario: Scenario) -> str:
+    """The scenario as the text of a file."""
+    return tomli_w.dumps(as_tables(scenario))
+
+
+def write_scenario(scenario: Scenario, path: Path) -> None:
+    """Store a scenario with every key written out."""
+    write_text(path, to_toml(scenario))

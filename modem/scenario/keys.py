@@ -1,0 +1,149 @@
+"""Building and changing a scenario by dotted keys, with errors that name the key."""
+
+import math
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from modem.errors import InputError, suggestion
+from modem.scenario.model import PATHS, SCENARIO_VERSION, Geometry, Scenario
+
+
+def _flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for name, value in tables.items():
+        if isinstance(value, dict):
+            flat.update({f"{name}.{key}": item for key, item in value.items()})
+        else:
+            flat[name] = value
+    return flat
+
+
+KEYS = tuple(_flatten(Scenario.model_validate({"geometry": {}}).model_dump()))
+TABLES = tuple(dict.fromkeys(key.split(".")[0] for key in KEYS if "." in key))
+
+
+def build(tables: object, origin: str) -> Scenario:
+    """Check the contents of a scenario file. `origin` starts every error message."""
+    version = tables.get("version") if isinstance(tables, dict) else None
+    if isinstance(version, int) and version > SCENARIO_VERSION:
+        raise InputError(
+            f"{origin} has format version {version}, and this modem reads up to "
+            f"{SCENARIO_VERSION}. Upgrade the modem."
+        )
+    try:
+        return Scenario.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(f"{origin}: {_explain(error.errors()[0])}") from None
+
+
+def as_tables(scenario: Scenario) -> dict[str, Any]:
+    """Every setting, defaults too, so that a stored scenario never changes its meaning."""
+    return scenario.model_dump(exclude_none=True)
+
+
+def value_of(scenario: Scenario, key: str) -> Any:
+    """The value of a dotted key, in its standard spelling."""
+    return _flatten(scenario.model_dump()).get(key)
+
+
+def differences(first: Scenario, second: Scenario) -> list[str]:
+    """The keys whose values differ, descriptions aside."""
+    one, other = _flatten(as_tables(first)), _flatten(as_tables(second))
+    return [key for key in KEYS if key != "description" and one.get(key) != other.get(key)]
+
+
+def changed(scenario: Scenario, settings: Mapping[str, object]) -> Scenario:
+    """A copy with some dotted keys set. None puts a key back to its default.
+
+    A path's strength has one source, so setting one of snr_db, distance and [geometry] drops the
+    others.
+    """
+    tables = as_tables(scenario)
+    for key in settings:
+        check_key(key)
+        table, _, name = key.rpartition(".")
+        if table == "geometry" or name in ("snr_db", "distance"):
+            for path in PATHS if table == "geometry" else (table,):
+                tables[path].pop("snr_db", None)
+                tables[path].pop("distance", None)
+    for key, value in settings.items():
+        table, _, name = key.rpartition(".")
+        target = tables.setdefault(table, {}) if table else tables
+        target.pop(name, None)
+        if value is not None:
+            target[name] = value
+    return build(tables, "scenario")
+
+
+def at_snr(scenario: Scenario, snr_db: float, path: str | None = None) -> Scenario:
+    """A copy with Es/N0 set on one path, or on both hops.
+
+    With [geometry] the paths keep their ratios, and as in the paper `snr_db` is the direct path's.
+    """
+    if not math.isfinite(snr_db):
+        raise InputError(f"the SNR must be a finite number of dB, not {snr_db}")
+    place: Geometry | None = scenario.geometry
+    if place and path is None:
+        loss_db = 10 * scenario.path_loss.exponent * math.log10(place.d)
+        return changed(scenario, {"path_loss.power_db": snr_db + loss_db})
+    paths = PATHS[:2] if scenario.direct.zeta != 0 else PATHS[2:]
+    return changed(scenario, {f"{name}.snr_db": snr_db for name in ((path,) if path else paths)})
+
+
+def check_key(key: str) -> None:
+    """Refuse a key that no scenario has."""
+    if key not in KEYS:
+        raise InputError(_unknown(key))
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, object]:
+    """Read `table.key=value` texts.
+
+    >>> parse_settings(["frame.pairs=16", "fec.rate=3/4", "direct.zeta="])
+    {'frame.pairs': 16, 'fec.rate': '3/4', 'direct.zeta': None}
+    """
+    settings = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment!r}: write it as table.key=value")
+        settings[key.strip()] = parse_value(text)
+    return settings
+
+
+def parse_value(text: str) -> object:
+    """A TOML value, or the bare word, or None for no text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip() or None
+
+
+def _unknown(key: str) -> str:
+    last = key.rpartition(".")[2].lower()
+    misplaced = [known for known in KEYS if known.rpartition(".")[2] == last]
+    hint = suggestion(key, misplaced or (*KEYS, *TABLES))
+    if misplaced and not hint:
+        hint = f" Did you mean {misplaced[0]}?"
+    return f"unknown key {key}.{hint}"
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in problem["loc"][:2])
+    if problem["type"] == "extra_forbidden":
+        return _unknown(key)
+    reason = problem["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
+    if problem["type"] == "model_type":
+        return f"{key or 'a scenario'} must be a table of keys"
+    if isinstance(problem["input"], dict):
+        return f"{key}: {reason}" if key else reason
+    return f"{key} = {_short(problem['input'])}: {reason}"
+
+
+def _short(value: object) -> str:
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a huge number"
+    return f"{value!r:.60}"

@@ -1,0 +1,185 @@
+"""Every scenario key, with its default and its limits. docs/scenarios.md explains them."""
+
+import math
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+SCENARIO_VERSION = 1
+DEFAULT_SNR_DB = 20.0
+MIN_SNR_DB, MAX_SNR_DB = -60.0, 150.0
+HOPS = ("source_relay", "relay_destination")
+PATHS = (*HOPS, "source_destination")
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("expected a number")
+    return value
+
+
+def _word(value: object) -> object:
+    return re.sub(r"[\s_-]+", "-", value.strip().lower()) if isinstance(value, str) else value
+
+
+def _modulation(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    name = re.sub(r"^(qam|psk)(\d+)$", r"\2\1", re.sub(r"[\s_-]", "", value.lower()))
+    return {"4qam": "qpsk", "2psk": "bpsk"}.get(name, name)
+
+
+def _rate(value: object) -> object:
+    decimals = {"0.5": "1/2", "0.75": "3/4"}
+    return decimals.get(str(value), "".join(str(value).split()))
+
+
+Word = BeforeValidator(_word)
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Real = Annotated[float, BeforeValidator(_not_boolean)]
+Modulation = Annotated[
+    Literal["bpsk", "qpsk", "8psk", "16qam", "64qam"], BeforeValidator(_modulation)
+]
+CodeName = Annotated[Literal["none", "conv", "ldpc", "turbo"], Word]
+Rate = Annotated[Literal["1/3", "1/2", "2/3", "3/4", "5/6"], BeforeValidator(_rate)]
+
+
+class Table(BaseModel):
+    """Settings that can't change once they have been checked."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Frame(Table):
+    scheme: Annotated[Literal["signal-time", "conventional"], Word] = "signal-time"
+    pairs: Whole = Field(150, ge=1, le=4096)
+    slot_bits: Whole = Field(12, ge=1, le=65536)
+    component_pairs: Whole | None = Field(None, ge=1, le=4096)
+    preamble_symbols: Whole = Field(48, ge=32, le=1024)
+    user_bytes: Whole | None = Field(None, ge=1, le=131072)
+
+
+class Waveform(Table):
+    samples_per_symbol: Whole = Field(4, ge=1, le=64)
+    pulse: Annotated[Literal["rect", "rrc"], Word] = "rect"
+    rolloff: Real = Field(0.35, ge=0.1, le=1)
+    span_symbols: Whole = Field(8, ge=4, le=32)
+    sample_rate_hz: Real = Field(1e6, ge=1, le=1e10)
+
+
+class Relay(Table):
+    schedule: Annotated[Literal["sense", "announce"], Word] = "sense"
+    forwarding: Annotated[Literal["regenerate", "amplify", "decode"], Word] = "regenerate"
+    sense_symbols: Whole = Field(1, ge=1, le=64)
+    turnaround_symbols: Whole = Field(0, ge=0, le=10000)
+
+
+class Destination(Table):
+    detector: Annotated[Literal["lattice", "threshold"], Word] = "lattice"
+
+
+class Fec(Table):
+    code: CodeName = "none"
+    rate: Rate = "1/2"
+    block_bits: Literal[648, 1296, 1944] | None = None
+
+
+class PathLoss(Table):
+    power_db: Real = Field(40.0, ge=-100, le=300)
+    exponent: Real = Field(2.0, ge=0, le=10)
+
+
+class Geometry(Table):
+    """The paper's triangle: S-D is d, S-R is kappa*a*d, and R-D is (1 - kappa)*a*d."""
+
+    d: Real = Field(10.0, ge=1e-6, le=1e9)
+    a: Real = Field(2.0, ge=1, le=1000)
+    kappa: Real = Field(0.5, ge=1e-6, le=1 - 1e-6)
+
+
+class Direct(Table):
+    zeta: Real | None = Field(None, ge=0, le=1)
+    interference: Annotated[Literal["real", "ideal"], Word] = "real"
+
+
+class Path(Table):
+    """What lies between one transmitter and one receiver."""
+
+    modulation: Modulation = "qpsk"
+    snr_db: Real | None = Field(None, ge=MIN_SNR_DB, le=MAX_SNR_DB)
+    distance: Real | None = Field(None, gt=0, le=1e12)
+    phase_deg: Real | None = Field(None, ge=-360, le=360)
+    carrier_offset: Real = Field(0.0, ge=-0.5, le=0.5)
+    phase_noise_deg: Real = Field(0.0, ge=0, le=30)
+    fading: Annotated[Literal["none", "rayleigh", "rician"], Word] = "none"
+    rician_k_db: Real = Field(10.0, ge=-30, le=60)
+
+    @model_validator(mode="after")
+    def _one_strength(self) -> Self:
+        if self.snr_db is not None and self.distance is not None:
+            raise ValueError("give snr_db or distance, not both")
+        return self
+
+
+class Hop(Path):
+    """A path of the relayed route, with the clock and front end of the node at its end."""
+
+    channel: bool = True
+    delay_samples: Whole | None = Field(None, ge=0, le=1_000_000)
+    fractional_delay: Annotated[Real, Field(ge=0, lt=1)] | Annotated[Literal["random"], Word] = 0.0
+    clock_error_ppm: Real = Field(0.0, ge=-1000, le=1000)
+    dc_offset_db: Real | None = Field(None, ge=-200, le=40)
+    adc_bits: Whole | None = Field(None, ge=1, le=24)
+    adc_clip_db: Real = Field(9.0, ge=-30, le=60)
+    code: CodeName | None = None
+    rate: Rate | None = None
+
+
+class Scenario(Table):
+    """The settings of a link. `load_scenario` makes one."""
+
+    version: Whole = Field(SCENARIO_VERSION, ge=1, le=SCENARIO_VERSION)
+    description: str = Field("", max_length=10_000)
+    seed: Whole = Field(0, ge=0, lt=2**63)
+    frame: Frame = Frame.model_validate({})
+    waveform: Waveform = Waveform.model_validate({})
+    relay: Relay = Relay.model_validate({})
+    destination: Destination = Destination()
+    fec: Fec = Fec()
+    source_relay: Hop = Hop.model_validate({})
+    relay_destination: Hop = Hop.model_validate({})
+    source_destination: Path = Path.model_validate({})
+    direct: Direct = Direct.model_validate({})
+    path_loss: PathLoss = PathLoss.model_validate({})
+    geometry: Geometry | None = None
+
+    @model_validator(mode="after")
+    def _one_placement(self) -> Self:
+        for name in PATHS:
+            path = getattr(self, name)
+            if self.geometry and (path.snr_db is not None or path.distance is not None):
+                raise ValueError(f"[geometry] places the nodes: drop {name}'s snr_db or distance")
+            if not MIN_SNR_DB <= (snr_db := snr_db_of(self, name)) <= MAX_SNR_DB:
+                raise ValueError(
+                    f"the path loss puts {name} at {snr_db:.0f} dB, "
+                    f"outside {MIN_SNR_DB:.0f} to {MAX_SNR_DB:.0f} dB"
+                )
+        return self
+
+
+def snr_db_of(scenario: Scenario, name: str) -> float:
+    """Es/N0 of a full-power symbol on the path `name`: as given, or P / distance^alpha."""
+    path: Path = getattr(scenario, name)
+    distance = path.distance
+    if place := scenario.geometry:
+        shares = (place.kappa * place.a, (1 - place.kappa) * place.a, 1.0)
+        distance = place.d * shares[PATHS.index(name)]
+    if distance is None:
+        return DEFAULT_SNR_DB if path.snr_db is None else path.snr_db
+    return scenario.path_loss.power_db - 10 * scenario.path_loss.exponent * math.log10(distance)
+
+
+def snr_of(scenario: Scenario, name: str) -> float:
+    """The same as a power ratio."""
+    return float(10 ** (snr_db_of(scenario, name) / 10))

@@ -1,0 +1,87 @@
+"""Energy detection. Energies are in units of N0, and SNRs are power ratios.
+
+Over w symbols, 2E/N0 is chi-square with 2w degrees of freedom: central in silence, and otherwise
+non-central with twice the symbols' energy. For QAM that is a mixture over the constellation.
+"""
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from modem.theory.constellations import Signal
+
+Floats = NDArray[np.float64]
+_LEVELS_PER_AMPLITUDE = 40
+
+
+@functools.lru_cache(maxsize=256)
+def energy_levels(signal: Signal, symbols: int = 1) -> tuple[Floats, Floats]:
+    """The energies that `symbols` symbols can add up to, and their probabilities.
+
+    Levels within 1/40 of the nominal amplitude of each other are merged, to bound their number.
+    """
+    single = np.abs(signal.points) ** 2
+    levels, weights = np.zeros(1), np.ones(1)
+    for count in range(1, symbols + 1):
+        sums = np.add.outer(levels, single).ravel()
+        chances = np.repeat(weights / single.size, single.size)
+        bins = np.round(np.sqrt(sums / count) * _LEVELS_PER_AMPLITUDE).astype(int)
+        mass = np.bincount(bins, chances)
+        weights = mass[mass > 0]
+        levels = np.bincount(bins, chances * sums)[mass > 0] / weights
+    return levels, weights
+
+
+def log_likelihood_ratio(signal: Signal, symbols: int, snr: ArrayLike, energy: ArrayLike) -> Floats:
+    """log p(energy | on) / p(energy | silence). `snr` and `energy` broadcast."""
+    levels, weights = energy_levels(signal, symbols)
+    centre = np.asarray(snr, float)[..., None] * levels
+    x = np.maximum(2 * np.sqrt(centre * np.asarray(energy, float)[..., None]), 1e-3)
+    order = symbols - 1
+    bessel = special.ive(order, x) if order else special.i0e(x)
+    terms = x - centre + np.log(bessel) - order * np.log(x / 2) + special.gammaln(symbols)
+    peak = terms.max(axis=-1)
+    return np.asarray(peak + np.log(np.exp(terms - peak[..., None]) @ weights))
+
+
+def best_threshold(signal: Signal, symbols: int, snr: ArrayLike) -> Floats:
+    """The threshold that minimises false alarms plus misses: where both are equally likely.
+
+    >>> from modem.theory.constellations import Layer
+    >>> best_threshold(Signal(Layer("qpsk")), 1, 10.0).round(3)
+    np.float64(3.695)
+    """
+    ratio = np.asarray(snr, float)
+    low, high = np.zeros_like(ratio), symbols * (2 + ratio)
+    for _ in range(22):
+        middle = (low + high) / 2
+        above = log_likelihood_ratio(signal, symbols, ratio, middle) > 0
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return (low + high) / 2
+
+
+@functools.lru_cache(maxsize=4096)
+def sensing_errors(signal: Signal, symbols: int, snr: float) -> tuple[float, float]:
+    """The probabilities of a false alarm and of a miss at the best threshold."""
+    snr = min(snr, 1e5)
+    threshold = float(best_threshold(signal, symbols, snr))
+    levels, weights = energy_levels(signal, symbols)
+    miss = special.chndtr(2 * threshold, 2 * symbols, 2 * snr * levels) @ weights
+    return float(special.gammaincc(symbols, threshold)), float(miss)
+
+
+@functools.lru_cache(maxsize=4096)
+def overlap(first: Signal, first_snr: float, second: Signal, second_snr: float) -> float:
+    """The Bhattacharyya coefficient of one symbol's energy under two signals: 1 if they are alike."""
+    scale = max(1.0, max(first_snr, second_snr) / 1e4)
+    snrs = first_snr / scale, second_snr / scale
+    amplitude, step = np.linspace(0, 2.2 * max(snrs) ** 0.5 + 6, 800, retstep=True)
+    energy = amplitude**2
+    ratios = [
+        log_likelihood_ratio(s, 1, snr, energy)
+        for s, snr in zip((first, second), snrs, strict=True)
+    ]
+    density = 2 * amplitude * np.exp((ratios[0] + ratios[1]) / 2 - energy)
+    return min(1.0, float(density.sum() * step))
