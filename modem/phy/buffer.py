@@ -1,0 +1,67 @@
+"""A node's window on its input stream."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from modem.errors import InputError
+from modem.jit import kernel
+from modem.phy.types import Samples
+
+# Above this, sums of squares could overflow single precision.
+_LARGEST = int(np.float32(1e15).view(np.uint32))
+
+
+def as_samples(block: ArrayLike) -> Samples:
+    """A block as a row of complex64."""
+    samples = np.asarray(block, np.complex64)
+    if samples.ndim != 1:
+        raise InputError(f"a block of samples has one dimension, not {samples.ndim}")
+    return np.ascontiguousarray(samples)
+
+
+class SampleBuffer:
+    """The samples that a node still needs. NaN and infinity become zero, and are counted."""
+
+    def __init__(self, history: int) -> None:
+        """Start with `history` zeros before the stream's first sample."""
+        self._store = np.zeros(history, np.complex64)
+        self._size = history
+        self.base = -history
+        self.bad_samples = 0
+
+    @property
+    def samples(self) -> Samples:
+        """What is held. Its first element is sample `base` of the stream."""
+        return self._store[: self._size]
+
+    @property
+    def end(self) -> int:
+        """How many samples have arrived."""
+        return self.base + self._size
+
+    def append(self, block: Samples, keep_from: int) -> None:
+        """Add a block. Samples before `keep_from` may go."""
+        if self._size + block.size > self._store.size:
+            kept = self.samples[min(max(keep_from - self.base, 0), self._size) :]
+            if 2 * kept.size + block.size > self._store.size:
+                self._store = np.empty(3 * kept.size + block.size, np.complex64)
+            self.base, self._size = self.end - kept.size, kept.size
+            self._store[: kept.size] = kept
+        target = self._store[self._size : self._size + block.size]
+        target[:] = block
+        self.bad_samples += _zero_bad(target.view(np.uint32))
+        self._size += block.size
+
+
+@kernel
+def _zero_bad(words: NDArray[np.uint32]) -> int:
+    largest = np.uint32(0)
+    for i in range(words.size):
+        largest = max(largest, np.uint32(words[i] & np.uint32(0x7FFFFFFF)))
+    count = 0
+    if largest > _LARGEST:
+        for i in range(0, words.size, 2):
+            if max(words[i] & 0x7FFFFFFF, words[i + 1] & 0x7FFFFFFF) > _LARGEST:
+                words[i] = words[i + 1] = 0
+                count += 1
+    return count

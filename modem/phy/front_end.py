@@ -1,0 +1,28 @@
+"""What a receiver's own hardware adds: noise, DC, and quantisation with clipping."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modem.phy.noise import Noise
+from modem.phy.types import Samples
+
+
+@dataclass
+class FrontEnd:
+    noise: Noise
+    noise_variance: float  # of a sample
+    dc: complex = 0
+    adc_bits: int | None = None
+    full_scale: float = 1.0  # of I and of Q
+
+    def process(self, block: Samples) -> Samples:
+        """Change the block in place, and return it."""
+        self.noise.add(block, self.noise_variance)
+        if self.dc:
+            block += np.complex64(self.dc)
+        if self.adc_bits:
+            steps = 2 ** (self.adc_bits - 1)
+            size, iq = np.float32(self.full_scale / steps), block.view(np.float32)
+            iq[:] = (np.clip(np.floor(iq / size), -steps, steps - 1) + np.float32(0.5)) * size
+        return block

@@ -1,0 +1,171 @@
+"""The preambles, and the search for one in a stream.
+
+The statistic is the squared correlation coefficient between the matched filter's output and the
+preamble, so neither scale nor DC moves it. In noise it passes t with probability (1 - t)^(N - 2).
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from modem.jit import inline, kernel
+from modem.phy.phasor import f32, power
+from modem.phy.pulse import Pulse, matched
+from modem.phy.types import Reals, Samples, fixed_bytes
+
+# Chosen among 3000 for low sidelobes, low cross-correlation and little DC at 48 symbols.
+_NAMES = {"source": "preamble 759", "relay": "preamble 2585"}
+# The search leaves out the last symbols, so that the relay has found the peak when they end.
+SPARE_SYMBOLS = 4
+FALSE_ALARM_ANYWHERE = 1e-10
+FALSE_ALARM_WHERE_DUE = 1e-4
+# How many frames after the last one a preamble still counts as due.
+_COAST_FRAMES = 4
+_POSITIONS_AT_ONCE = 256
+NEVER = -(2**60)
+
+
+class Preamble(NamedTuple):
+    symbols: Samples
+    template: Samples  # conjugate of the searched part, with zero mean and unit energy
+    threshold_anywhere: float
+    threshold_where_due: float
+    period: int  # samples from one to the next
+    reach: int  # samples that the statistic at one position needs
+    filtered: Reals  # scratch: I and Q of the matched filter
+    sums: Reals  # scratch: five running sums for each position
+
+
+@functools.cache
+def preamble_symbols(sender: str, count: int) -> Samples:
+    """QPSK on the diagonals, drawn from SHAKE-128."""
+    quadrants = fixed_bytes(_NAMES[sender], count) & 3
+    return np.exp(1j * np.pi * (quadrants / 2 + 0.25)).astype(np.complex64)
+
+
+def make_preamble(sender: str, count: int, pulse: Pulse, period: int) -> Preamble:
+    symbols = preamble_symbols(sender, count)
+    part = symbols[:-SPARE_SYMBOLS] - symbols[:-SPARE_SYMBOLS].mean()
+    stretch = (part.size - 1) * pulse.samples_per_symbol
+    return Preamble(
+        symbols,
+        (part.conj() / np.linalg.norm(part)).astype(np.complex64),
+        1 - FALSE_ALARM_ANYWHERE ** (1 / (part.size - 2)),
+        1 - FALSE_ALARM_WHERE_DUE ** (1 / (part.size - 2)),
+        period,
+        stretch + pulse.taps.size,
+        np.empty((2, _POSITIONS_AT_ONCE + stretch), np.float32),
+        np.empty((5, _POSITIONS_AT_ONCE), np.float32),
+    )
+
+
+@kernel
+def _correlate(x: Samples, start: int, count: int, preamble: Preamble, pulse: Pulse) -> None:
+    """Leave the correlation's power in `sums[0]` and the variance in `sums[1]`, by position."""
+    sps, length = pulse.samples_per_symbol, preamble.template.size
+    span = count + (length - 1) * sps
+    real, imag = preamble.filtered[0, :span], preamble.filtered[1, :span]
+    real.fill(0)
+    imag.fill(0)
+    for k in range(pulse.taps.size):
+        tap, shifted = pulse.taps[k], x[start + k : start + k + span]
+        for i in range(span):
+            real[i] += tap * shifted[i].real
+            imag[i] += tap * shifted[i].imag
+    sums = preamble.sums
+    hit_i, hit_q, sum_i, sum_q, energy = sums[0], sums[1], sums[2], sums[3], sums[4]
+    for i in range(count):
+        hit_i[i] = hit_q[i] = sum_i[i] = sum_q[i] = energy[i] = 0
+    for k in range(length):
+        weight, later_i, later_q = preamble.template[k], real[k * sps :], imag[k * sps :]
+        for i in range(count):
+            # Taking out the first symbol keeps a large DC from drowning the sums in rounding.
+            a, b = later_i[i] - real[i], later_q[i] - imag[i]
+            hit_i[i] += a * weight.real - b * weight.imag
+            hit_q[i] += a * weight.imag + b * weight.real
+            sum_i[i] += a
+            sum_q[i] += b
+            energy[i] += a * a + b * b
+    for i in range(count):
+        hit_i[i] = hit_i[i] * hit_i[i] + hit_q[i] * hit_q[i]
+        hit_q[i] = energy[i] - (sum_i[i] * sum_i[i] + sum_q[i] * sum_q[i]) / f32(length)
+
+
+@inline
+def _strongest(sums: Reals, first: int, count: int) -> int:
+    best = first
+    for i in range(first + 1, first + count):
+        if sums[0, i] > sums[0, best]:
+            best = i
+    return best
+
+
+@inline
+def strongest(x: Samples, start: int, count: int, preamble: Preamble, pulse: Pulse) -> int:
+    """The position of the best match among `count` from `start`."""
+    _correlate(x, start, count, preamble, pulse)
+    return start + _strongest(preamble.sums, 0, count)
+
+
+@inline
+def search_reach(preamble: Preamble, pulse: Pulse) -> int:
+    """How many samples from a position `find` needs before it can pass judgement on it."""
+    return preamble.reach + 2 * pulse.samples_per_symbol
+
+
+@kernel
+def find(
+    x: Samples, start: int, stop: int, last: int, preamble: Preamble, pulse: Pulse
+) -> tuple[bool, int]:
+    """Find the first preamble that passes the threshold in [start, stop), and return its peak.
+
+    Within a symbol of a whole number of frames after `last`, less evidence is enough. Without a
+    find, the position returned is where to go on.
+    """
+    sps, sums = pulse.samples_per_symbol, preamble.sums
+    peak_width = 2 * sps + 1
+    count = (
+        max(16, 2 * peak_width + 1) if start - last < preamble.period + sps else _POSITIONS_AT_ONCE
+    )
+    while start < stop:
+        tried = min(min(count, _POSITIONS_AT_ONCE) - peak_width + 1, stop - start)
+        _correlate(x, start, tried + peak_width - 1, preamble, pulse)
+        for i in range(tried):
+            hit, variance = sums[0, i], sums[1, i]
+            if variance <= 0 or hit <= preamble.threshold_where_due * variance:
+                continue
+            frames, offset = divmod(start + i - last + sps, preamble.period)
+            due = 1 <= frames <= _COAST_FRAMES and offset <= 2 * sps
+            if due or hit > preamble.threshold_anywhere * variance:
+                return True, start + _strongest(sums, i, peak_width)
+        start += tried
+        count = _POSITIONS_AT_ONCE
+    return False, start
+
+
+@kernel
+def _match_at(x: Samples, steps: int, limit: int, preamble: Preamble, pulse: Pulse) -> float:
+    whole, phase = steps >> 4, steps & 15
+    total = np.complex64(0)
+    for k in range(preamble.template.size):
+        position = whole + k * pulse.samples_per_symbol
+        total += matched(x, position, phase, limit, np.complex64(0), pulse) * preamble.template[k]
+    return np.sqrt(power(total))
+
+
+@kernel
+def fine_timing(x: Samples, peak: int, limit: int, preamble: Preamble, pulse: Pulse) -> float:
+    """Where the preamble starts, within a sample of `peak`: two parabolas, the second narrower."""
+    if pulse.samples_per_symbol == 1:
+        return 0.0
+    centre = 0.0
+    for width in (16, 4):
+        steps = np.int64(np.rint(centre))
+        early = _match_at(x, 16 * peak + steps - width, limit, preamble, pulse)
+        middle = _match_at(x, 16 * peak + steps, limit, preamble, pulse)
+        late = _match_at(x, 16 * peak + steps + width, limit, preamble, pulse)
+        bend = 2 * middle - early - late
+        if bend > 0:
+            centre = steps + width * min(max((late - early) / (2 * bend), -0.75), 0.75)
+    return centre / 16
