@@ -1,0 +1,140 @@
+"""The channels that stand at the relay's and the destination's inputs.
+
+Noise has unit power after the matched filter, so a path's gain is the root of its Es/N0. Each
+random choice has a stream of its own, drawn from the scenario's seed.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from modem.nodes.layout import layout_of
+from modem.phy.buffer import as_samples
+from modem.phy.front_end import FrontEnd
+from modem.phy.noise import Noise
+from modem.phy.propagation import INTERPOLATOR_DELAY, BlockFading, Delay, Oscillator, Resampler
+from modem.phy.types import Samples
+from modem.scenario.model import HOPS, PATHS, Hop, Scenario, snr_of
+
+_RANDOM_DELAY_SYMBOLS = 64
+_PURPOSES = ("timing", "phase", "fading", "oscillator", "noise", "dc")
+
+
+class Transformer(Protocol):
+    def process(self, block: Samples) -> Samples: ...
+
+
+def _seed(scenario: Scenario, path: str, purpose: str) -> np.random.SeedSequence:
+    return np.random.SeedSequence(
+        scenario.seed, spawn_key=(PATHS.index(path), _PURPOSES.index(purpose))
+    )
+
+
+def _uniform(scenario: Scenario, path: str, purpose: str) -> list[float]:
+    """Two numbers in [0, 1)."""
+    return [int(word) / 2**32 for word in _seed(scenario, path, purpose).generate_state(2)]
+
+
+def hop_delay_samples(scenario: Scenario, name: str) -> float:
+    """How late a hop delivers its input."""
+    hop: Hop = getattr(scenario, name)
+    if not hop.channel:
+        return 0.0
+    draw, random_fraction = _uniform(scenario, name, "timing")
+    whole = hop.delay_samples
+    if whole is None:
+        whole = 1 + int(draw * (_RANDOM_DELAY_SYMBOLS * scenario.waveform.samples_per_symbol - 1))
+    fraction = random_fraction if isinstance(hop.fractional_delay, str) else hop.fractional_delay
+    return whole + fraction + (INTERPOLATOR_DELAY if fraction or hop.clock_error_ppm else 0)
+
+
+def tail_samples(scenario: Scenario) -> int:
+    """The silence that the source sends last, which pushes its final frame through any delay."""
+    longest_random = _RANDOM_DELAY_SYMBOLS * scenario.waveform.samples_per_symbol
+    fixed = sum(getattr(scenario, name).delay_samples or 0 for name in HOPS)
+    return int(3 * longest_random + fixed + 4 * INTERPOLATOR_DELAY)
+
+
+def _clock_error_ppm(scenario: Scenario, hops: tuple[str, ...]) -> float:
+    ratio = 1.0
+    for hop in (getattr(scenario, name) for name in hops):
+        ratio *= 1 + hop.channel * hop.clock_error_ppm * 1e-6
+    return (ratio - 1) * 1e6
+
+
+def _propagation(scenario: Scenario, name: str, enabled: bool) -> list[Transformer]:
+    """A path's stages. The direct path takes as long as both hops, so their slots meet in order."""
+    path, layout = getattr(scenario, name), layout_of(scenario)
+    hops, sps = (name,) if name in HOPS else HOPS, layout.samples_per_symbol
+    delay = sum(hop_delay_samples(scenario, hop) for hop in hops)
+    clock_error = _clock_error_ppm(scenario, hops)
+    stages: list[Transformer] = []
+    if enabled and path.fading != "none":
+        offset, period = 0.0, float(layout.frame_samples)
+        if name == "relay_destination":  # change the gain while the relay hears the preamble
+            offset = hop_delay_samples(scenario, HOPS[0]) + layout.slots.preamble_symbols * sps / 2
+            period *= 1 + _clock_error_ppm(scenario, HOPS[:1]) * 1e-6
+        k = 10 ** (path.rician_k_db / 10) if path.fading == "rician" else 0.0
+        stages.append(
+            BlockFading(k, offset, period, np.random.default_rng(_seed(scenario, name, "fading")))
+        )
+    whole = int(delay)
+    interpolates = delay != whole or clock_error != 0
+    turns = _uniform(scenario, name, "phase")[0] if path.phase_deg is None else path.phase_deg / 360
+    gain = snr_of(scenario, name) ** 0.5 * np.exp(2j * np.pi * turns) if enabled else 1
+    stages.append(Delay(whole - INTERPOLATOR_DELAY * interpolates, gain))
+    if interpolates:
+        stages.append(Resampler(delay - whole, clock_error))
+    if enabled and (path.carrier_offset or path.phase_noise_deg):
+        frequency, deviation = 2 * np.pi * path.carrier_offset, np.radians(path.phase_noise_deg)
+        stages.append(
+            Oscillator(frequency / sps, deviation / sps**0.5, _seed(scenario, name, "oscillator"))
+        )
+    return stages
+
+
+def _front_end(scenario: Scenario, name: str, paths: list[str]) -> FrontEnd:
+    """DC and the converter's range are set against the strongest path's mean signal."""
+    hop: Hop = getattr(scenario, name)
+    sps, strongest = scenario.waveform.samples_per_symbol, max(snr_of(scenario, p) for p in paths)
+    dc = 0j
+    if hop.dc_offset_db is not None:
+        angle = 2 * np.pi * _uniform(scenario, name, "dc")[0]
+        dc = (strongest * 10 ** (hop.dc_offset_db / 10)) ** 0.5 * np.exp(1j * angle)
+    full_scale = ((strongest + sps) / 2 * 10 ** (hop.adc_clip_db / 10)) ** 0.5
+    return FrontEnd(Noise(_seed(scenario, name, "noise")), sps, dc, hop.adc_bits, full_scale)
+
+
+class Channel:
+    """All that reaches the node at the end of `hop`: one path, or at the destination perhaps two."""
+
+    def __init__(self, scenario: Scenario, hop: str) -> None:
+        signals, enabled = layout_of(scenario).signals, getattr(scenario, hop).channel
+        names = [hop]
+        if hop == "relay_destination" and signals.source_at_destination:
+            names.append("source_destination")
+        self._paths = [_propagation(scenario, name, enabled) for name in names]
+        self._waiting = [np.zeros(0, np.complex64) for _ in names]
+        heard = names if signals.relay_at_destination else names[-1:]
+        self._front_end = _front_end(scenario, hop, heard) if enabled else None
+
+    @property
+    def inputs(self) -> int:
+        return len(self._paths)
+
+    @property
+    def starved_input(self) -> int:
+        """The input that the output is waiting for."""
+        return min(range(self.inputs), key=lambda index: self._waiting[index].size)
+
+    def process(self, block: Samples, index: int = 0) -> Samples:
+        """Take a block from input `index`, and give as much as all inputs have delivered."""
+        block = as_samples(block)
+        for stage in self._paths[index]:
+            block = stage.process(block)
+        if self.inputs > 1:
+            self._waiting[index] = np.concatenate((self._waiting[index], block))
+            ready = min(waiting.size for waiting in self._waiting)
+            block = self._waiting[0][:ready] + self._waiting[1][:ready]
+            self._waiting = [waiting[ready:] for waiting in self._waiting]
+        return self._front_end.process(block) if self._front_end else block

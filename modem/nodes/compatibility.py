@@ -1,0 +1,83 @@
+"""Settings that are each valid and can't work together."""
+
+from collections.abc import Iterator
+
+from modem.errors import InputError
+from modem.scenario.model import HOPS, Scenario
+from modem.theory.constellations import BITS_PER_SYMBOL
+
+
+def check_combination(scenario: Scenario) -> None:
+    """Refuse such a scenario, with the first reason."""
+    for reasons in (_waveform, _forwarding, _direct, _slots):
+        for reason in reasons(scenario):
+            raise InputError(reason)
+
+
+def _waveform(scenario: Scenario) -> Iterator[str]:
+    if scenario.waveform.samples_per_symbol > 1:
+        return
+    if scenario.waveform.pulse == "rrc":
+        yield "a root-raised-cosine pulse needs waveform.samples_per_symbol of 2 or more"
+    for name in HOPS:
+        hop = getattr(scenario, name)
+        if hop.fractional_delay or hop.clock_error_ppm:
+            yield (
+                f"{name} has a fractional delay or a clock error, and timing can't be recovered "
+                "from one sample a symbol: raise waveform.samples_per_symbol"
+            )
+
+
+def _forwarding(scenario: Scenario) -> Iterator[str]:
+    first, second = scenario.source_relay, scenario.relay_destination
+    forwarding = scenario.relay.forwarding
+    if forwarding != "decode" and (first.code or first.rate or second.code or second.rate):
+        yield (
+            'a code for one hop needs relay.forwarding = "decode": otherwise the relay passes '
+            "coded bits on, and [fec] is one code from end to end"
+        )
+    if forwarding == "amplify" and first.modulation != second.modulation:
+        yield (
+            f"an amplifying relay can't turn {first.modulation} into {second.modulation}: "
+            "give both hops the same modulation"
+        )
+    if forwarding == "amplify" and scenario.direct.zeta not in (None, 0, 1):
+        yield "an amplifying relay can't take the direct stream out: regenerate, or decode"
+
+
+def _direct(scenario: Scenario) -> Iterator[str]:
+    path, zeta = scenario.source_destination, scenario.direct.zeta
+    placed = scenario.geometry or path.snr_db is not None or path.distance is not None
+    if zeta is None and placed and not scenario.geometry:
+        yield "source_destination has a strength, but no direct path exists without direct.zeta"
+    if zeta is not None and not placed:
+        yield "direct.zeta needs a direct path: set [geometry], or source_destination.snr_db"
+    overheard = zeta is not None and zeta > 0 and scenario.frame.scheme == "signal-time"
+    if overheard and scenario.destination.detector == "threshold":
+        yield (
+            "the threshold detector tells energy from silence, and with a direct path no slot is "
+            'silent: use destination.detector = "lattice"'
+        )
+
+
+def _slots(scenario: Scenario) -> Iterator[str]:
+    frame, relay = scenario.frame, scenario.relay
+    if frame.scheme == "conventional" or scenario.direct.zeta == 0:
+        return
+    if frame.user_bytes:
+        yield "frame.user_bytes sizes conventional frames only: set frame.pairs and frame.slot_bits"
+    for name in HOPS:
+        modulation = getattr(scenario, name).modulation
+        per_symbol = BITS_PER_SYMBOL[modulation]
+        padded = name == "source_relay" and relay.schedule == "announce"
+        if frame.slot_bits % per_symbol and not padded:
+            yield (
+                f"frame.slot_bits = {frame.slot_bits} is no whole number of {modulation} symbols "
+                f"on {name}: use a multiple of {per_symbol}"
+            )
+    t1 = frame.slot_bits // BITS_PER_SYMBOL[scenario.source_relay.modulation]
+    if relay.schedule == "sense" and relay.sense_symbols > t1:
+        yield (
+            f"relay.sense_symbols = {relay.sense_symbols} is longer than the source's slot of "
+            f"{t1} symbols: shorten it, or raise frame.slot_bits"
+        )

@@ -1,0 +1,53 @@
+"""All that a node holds for receiving one transmitter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modem.jit import inline
+from modem.nodes.layout import Layout
+from modem.phy.estimation import TRACK, estimate
+from modem.phy.preamble import NEVER, Preamble, make_preamble
+from modem.phy.pulse import Pulse, make_pulse
+from modem.phy.tracking import Demodulator, make_demodulator, tune
+from modem.phy.types import Record, Samples, new_record
+from modem.theory.constellations import Signal
+
+
+class Listener(NamedTuple):
+    track: Record
+    preamble: Preamble
+    preamble_at: int  # symbols into the frame
+    demodulator: Demodulator
+    heard_preamble: Samples
+
+
+def pulse_of(layout: Layout) -> Pulse:
+    return make_pulse(layout.samples_per_symbol, layout.slots.span_symbols, layout.rolloff)
+
+
+def make_listener(layout: Layout, sender: str, signal: Signal) -> Listener:
+    count = layout.slots.preamble_symbols
+    return Listener(
+        new_record(TRACK),
+        make_preamble(sender, count, pulse_of(layout), layout.frame_samples),
+        layout.slots.relay_preamble_at if sender == "relay" else 0,
+        make_demodulator(signal),
+        np.zeros(count, np.complex64),
+    )
+
+
+@inline
+def last_preamble(listener: Listener, base: int, pulse: Pulse) -> int:
+    """Where the last preamble was, counted from sample `base`."""
+    track = listener.track
+    at = track.origin - base + listener.preamble_at * pulse.samples_per_symbol
+    return at if track.frames else NEVER
+
+
+@inline
+def lock(x: Samples, base: int, peak: int, limit: int, listener: Listener, pulse: Pulse) -> None:
+    """Start a frame from the preamble at x[peak]."""
+    track, heard = listener.track, listener.heard_preamble
+    estimate(x, base, peak, limit, listener.preamble_at, track, listener.preamble, pulse, heard)
+    tune(track, listener.demodulator, pulse)

@@ -1,0 +1,71 @@
+"""Packets: what one frame carries, across the time, payload and direct bits together.
+
+    user bytes | header (4 bytes) | CRC-32 (4 bytes) | up to 7 zero bits, all of it whitened
+
+The header is a big-endian word of three flags and a 29-bit sequence number. It comes last so that
+the time bits, which come first, differ from frame to frame.
+"""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modem.nodes.layout import OVERHEAD_BYTES, Layout
+from modem.phy.types import Bits, Indices, fixed_bytes
+
+END = 1 << 31  # the last packet of a transmission
+SHORT = 1 << 30  # the user bytes end early, with 0x80 and zeros after them
+PATTERN = 1 << 29  # test data, and no file
+MAX_PACKETS = 1 << 29
+_CRC_RESIDUE = 0x2144DF1C  # of any data followed by its own CRC
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Opened packets. All but `ok` means something only where the CRC passed."""
+
+    ok: NDArray[np.bool_]
+    headers: Indices
+    data: Bits  # [packet, user byte]
+    lengths: Indices
+
+    @property
+    def sequences(self) -> Indices:
+        return self.headers & (MAX_PACKETS - 1)
+
+
+class PacketFormat:
+    """Seals and opens the packets of one layout. They are rows of bytes, as on the air."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.bits = layout.packet_bits
+        self.user_bytes = layout.user_bytes
+        self._whitening = np.packbits(fixed_bytes("whitening", self.bits) & 1)
+
+    def seal(self, data: Bits, headers: Indices) -> Bits:
+        """Packets from rows of user bytes."""
+        size, width = self.user_bytes, self._whitening.size
+        packets = np.zeros((len(data), width), np.uint8)
+        packets[:, :size] = data
+        packets[:, size : size + 4] = headers.astype(">u4")[:, None].view(np.uint8)
+        packets[:, size + 4 : size + 8] = _checksums(packets, size + 4)[:, None].view(np.uint8)
+        return packets ^ self._whitening
+
+    def open(self, packets: Bits) -> Contents:
+        size, plain = self.user_bytes, packets ^ self._whitening
+        ok = _checksums(plain, size + OVERHEAD_BYTES) == _CRC_RESIDUE
+        if self.bits % 8:
+            ok &= plain[:, -1] == 0
+        headers = plain[:, size : size + 4].copy().view(">u4")[:, 0].astype(np.int64)
+        lengths = np.full(len(plain), size)
+        for row in np.flatnonzero(ok & (headers & SHORT != 0)):
+            used = plain[row, :size].tobytes().rstrip(b"\0")
+            ok[row], lengths[row] = used.endswith(b"\x80"), len(used) - 1
+        return Contents(ok, headers, plain[:, :size], lengths)
+
+
+def _checksums(rows: Bits, length: int) -> NDArray[np.uint32]:
+    flat, width = rows.tobytes(), rows.shape[1]
+    return np.array([zlib.crc32(flat[i : i + length]) for i in range(0, len(flat), width)], "<u4")
