@@ -143,8 +143,8 @@ def _box_plus(a: Any, b: Any) -> Any:
 
 @inline
 def _correction(x: Any) -> Any:
-    """f(x) = log(1 + exp(-x)), as the line 0.75 - x/4 down to zero."""
-    return maximum(splat(3 * UNIT) - x, splat(0)) >> splat(2)
+    """f(x) = log(1 + exp(-x)), as the line 5/8 - x/4 down to zero."""
+    return maximum(splat(5 * UNIT // 2) - x, splat(0)) >> splat(2)
 
 
 @kernel

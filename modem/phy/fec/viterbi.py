@@ -2,16 +2,32 @@
 
 A state is the last six inputs, the newest in bit 0, so states j and j + 32 both lead to 2j and
 2j + 1. Both generators tap the newest and the oldest bit, so those four branches share one
-score up to its sign. The traceback starts from the frame's end: nothing is truncated.
+score up to its sign.
+
+Each step has to wait for the one before, so two searches run side by side, one from each end of
+the frame, and meet in the middle. Read backwards, the code is the same but for mirrored taps and
+states. Nothing is truncated: the result is the most likely path.
 """
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modem.jit import kernel
+from modem.jit import inline, kernel
 from modem.phy.fec.code import Bits, Llrs
 from modem.phy.fec.interleave import Indices
-from modem.phy.fec.lanes import LANES, first, less_bits, load, maximum, splat, zip_high, zip_low
+from modem.phy.fec.lanes import (
+    LANES,
+    first,
+    less_bits,
+    load,
+    maximum,
+    splat,
+    store,
+    zip_high,
+    zip_low,
+)
 from modem.phy.fec.quantise import LIMIT, Soft, quantise, soft_buffer
 
 Choices = NDArray[np.uint32]
@@ -20,15 +36,15 @@ _MEAN_LLR = 1.5  # Scale means nothing to this decoder. This one clips at ten ti
 
 # A step moves a score by at most 2 LIMIT, and any state is six steps from any other. So scores
 # lie within 24 LIMIT of each other, and stay within 56 LIMIT < 2^15 if reset every 16 steps.
-_SPREAD = 24 * LIMIT
 _RESET_STEPS = 16
-_START = np.array([0] + [-_SPREAD - 1] * 63, np.int16)
+_START = np.array([0] + [-24 * LIMIT - 1] * 63, np.int16)
 
-# For each generator, with its bits reversed: +1 where the branch from j to 2j sends 0, else -1.
-_SIGNS = np.array(
-    [[(-1) ** (2 * j & taps).bit_count() for j in range(LANES)] for taps in (0o117, 0o155)],
-    np.int16,
-)
+# +1 where the branch from j to 2j sends a 0, else -1: for 171 and 133 forwards, then backwards.
+_TAPS = (0b1001111, 0b1101101, 0b1111001, 0b1011011)
+_SIGNS = np.array([[(-1) ** (2 * j & t).bit_count() for j in range(LANES)] for t in _TAPS], "i2")
+_MIRRORED = np.array([int(f"{state:06b}"[::-1], 2) for state in range(64)])
+# Which of a step's 64 choice bits is a state's. State 2j + b has place 32b + j.
+_PLACE = np.array([32 * (state % 2) + state // 2 for state in range(64)])
 
 
 def decode(llr: Llrs, places: Indices) -> Bits:
@@ -36,42 +52,85 @@ def decode(llr: Llrs, places: Indices) -> Bits:
     frames, coded_bits = llr.shape
     steps = places.size // 2
     bits = np.empty((frames, steps - 6), np.uint8)
-    _decode(llr, places, soft_buffer(coded_bits), np.empty((steps, 2), np.uint32), bits)
+    choices, path = np.empty(2 * steps, np.uint32), np.empty(steps + 6, np.uint8)
+    _decode(llr, places, soft_buffer(coded_bits), choices, np.empty((2, 64), np.int16), path, bits)
     return bits
 
 
 @kernel
-def _decode(llr: Llrs, places: Indices, soft: Soft, choices: Choices, bits: Bits) -> None:
+def _decode(
+    llr: Llrs, places: Indices, soft: Soft, choices: Choices, scores: Soft, path: Bits, bits: Bits
+) -> None:
     for frame in range(llr.shape[0]):
         quantise(llr[frame], _MEAN_LLR, _MEAN_LLR, soft)
-        _search(soft, places, choices)
-        _trace_back(choices, bits[frame])
+        _search(soft, places, choices, scores)
+        _trace(choices.view(np.int64), _meeting_state(scores), path)
+        for i in range(bits.shape[1]):
+            bits[frame, i] = path[i + 6]
 
 
 @kernel
-def _search(soft: Soft, places: Indices, choices: Choices) -> None:
-    """Set bit j of `choices[t, b]` if the best way into state 2j + b is from j + 32."""
-    signs_171, signs_133 = load(_SIGNS, 0), load(_SIGNS, LANES)
-    low, high = load(_START, 0), load(_START, LANES)
-    for t in range(choices.shape[0]):
-        branch = signs_171 * splat(soft[places[2 * t]]) + signs_133 * splat(soft[places[2 * t + 1]])
-        low_even, high_even = low + branch, high - branch
-        low_odd, high_odd = low - branch, high + branch
-        choices[t, 0] = less_bits(low_even, high_even)
-        choices[t, 1] = less_bits(low_odd, high_odd)
-        even, odd = maximum(low_even, high_even), maximum(low_odd, high_odd)
-        low, high = zip_low(even, odd), zip_high(even, odd)
-        if t % _RESET_STEPS == _RESET_STEPS - 1:
-            low, high = low - first(low), high - first(low)
+def _search(soft: Soft, places: Indices, choices: Choices, scores: Soft) -> None:
+    """Fill `choices`, and `scores` with both searches' scores in the middle.
+
+    With an odd number of steps, the forward search takes the middle one.
+    """
+    steps = places.size // 2
+    ahead = behind = (load(_START, 0), load(_START, LANES))
+    for start in range(0, steps // 2, _RESET_STEPS):
+        for t in range(start, min(start + _RESET_STEPS, steps // 2)):
+            ahead = _step(ahead, 0, t, soft, places, choices)
+            behind = _step(behind, 1, steps - 1 - t, soft, places, choices)
+        ahead = (ahead[0] - first(ahead[0]), ahead[1] - first(ahead[0]))
+        behind = (behind[0] - first(behind[0]), behind[1] - first(behind[0]))
+    if steps % 2:
+        ahead = _step(ahead, 0, steps // 2, soft, places, choices)
+    for part, vector in enumerate(ahead + behind):
+        store(scores, part * LANES, vector)
+
+
+@inline
+def _step(scores: Any, way: int, t: int, soft: Soft, places: Indices, choices: Choices) -> Any:
+    """Set bit j of `choices[2t + b]` if the best way into state 2j + b is from j + 32."""
+    at, after = np.uint64(2 * t), np.uint64(2 * t + 1)  # Unsigned: no test for a negative index.
+    branch = load(_SIGNS, 2 * way * LANES) * splat(soft[places[at]])
+    branch = branch + load(_SIGNS, (2 * way + 1) * LANES) * splat(soft[places[after]])
+    low, high = scores
+    low_even, high_even = low + branch, high - branch
+    low_odd, high_odd = low - branch, high + branch
+    choices[at], choices[after] = less_bits(low_even, high_even), less_bits(low_odd, high_odd)
+    even, odd = maximum(low_even, high_even), maximum(low_odd, high_odd)
+    return zip_low(even, odd), zip_high(even, odd)
+
+
+@inline
+def _meeting_state(scores: Soft) -> int:
+    best, best_score = 0, -(1 << 16)
+    for state in range(64):
+        score = scores[0, state] + scores[1, _MIRRORED[state]]
+        if score > best_score:
+            best, best_score = state, score
+    return best
 
 
 @kernel
-def _trace_back(choices: Choices, bits: Bits) -> None:
-    """Walk back from state 0. The choice at a step is the input of six steps before."""
-    newest, rest = 0, 0
-    for i in range(bits.size):
-        t = np.uint64(bits.size - 1 - i)
-        even, odd = choices[t + np.uint64(6), 0], choices[t + np.uint64(6), 1]
-        oldest = ((odd if newest else even) >> rest) & 1
-        bits[t] = oldest
-        newest, rest = rest & 1, (rest >> 1) | (oldest << 4)
+def _trace(choices: NDArray[np.int64], state: int, path: Bits) -> None:
+    """Walk from the middle to both ends, putting input t in `path[t + 6]`."""
+    half, middle = choices.size // 2, (choices.size + 1) // 2
+    for age in range(6):
+        path[middle + 5 - age] = state >> age & 1
+    ahead, behind = _PLACE[state], _PLACE[_MIRRORED[state]]
+    if middle > half:
+        ahead, path[half] = _step_back(ahead, choices[half])
+    later_choices, later_path = choices[middle:], path[middle + 6 :]
+    for i in range(half):
+        t = np.uint64(half - 1 - i)
+        ahead, path[t] = _step_back(ahead, choices[t])
+        behind, later_path[i] = _step_back(behind, later_choices[i])
+
+
+@inline
+def _step_back(place: int, choice: int) -> tuple[int, int]:
+    """The place of the state before, and that state's oldest input."""
+    oldest = choice >> place & 1
+    return _PLACE[place & 31] | oldest << 4, oldest
