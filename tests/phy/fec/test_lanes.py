@@ -1,0 +1,29 @@
+import numba
+import numpy as np
+
+from modem.phy.fec import lanes
+from modem.phy.fec.lanes import LANES, load, store
+
+
+@numba.njit
+def every_operation(data, out):
+    a, b = load(data, 1), load(data, 1 + LANES)
+    arithmetic = (a + b, a - b, a * b, a ^ b, a & b, a >> lanes.splat(3))
+    choices = (lanes.minimum(a, b), lanes.maximum(a, b), lanes.equal(a, b))
+    moves = (lanes.first(a), lanes.zip_low(a, b), lanes.zip_high(a, b))
+    for row, vector in enumerate(arithmetic + choices + moves):
+        store(out, row * LANES, vector)
+    return lanes.less_bits(a, b)
+
+
+def test_every_operation_matches_numpy(rng):
+    data = rng.integers(-(2**15), 2**15, 1 + 2 * LANES, np.int16)
+    a, b = data[1:].reshape(2, LANES)
+    a[::5] = b[::5]
+    out = np.zeros((12, LANES), np.int16)
+    less = every_operation(data, out)
+    assert np.array_equal(out[:6], [a + b, a - b, a * b, a ^ b, a & b, a >> 3])
+    assert np.array_equal(out[6:9], [np.minimum(a, b), np.maximum(a, b), np.where(a == b, -1, 0)])
+    assert (out[9] == a[0]).all()
+    assert np.array_equal(out[10:].ravel(), np.column_stack([a, b]).ravel())
+    assert less == sum(1 << i for i in range(LANES) if a[i] < b[i])
