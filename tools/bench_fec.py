@@ -1,0 +1,139 @@
+"""Time the Viterbi and LDPC decoders beside their peers, on one core.
+
+    python tools/bench_fec.py [--runs N]
+
+Our side is the public `decode`, from float LLRs, with scaling and de-interleaving. The peers are
+handed their own input format, already in order. Both sides must decode correctly to be counted.
+"""
+
+import argparse
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from fec_curves import noisy_frames
+
+from modem.errors import LinkError
+from modem.phy.fec import Code
+from modem.phy.fec.code import Bits, Llrs
+from modem.phy.fec.conv import Convolutional
+from modem.phy.fec.ldpc import Ldpc
+from modem.phy.fec.ldpc_matrix import COLUMNS, matrix
+
+GNURADIO_PYTHON = "/usr/bin/python3"
+BATCH_FRAMES = 8
+
+# Only the decoder block's own work is timed, by GNU Radio's thread-clock counters: neither start-up
+# nor the scheduler nor the blocks around it. Its polynomials are ours with the bits reversed.
+_CC_DECODER = """
+import json, os, sys
+os.environ["GR_CONF_PERFCOUNTERS_ON"] = "True"
+os.environ["GR_CONF_PERFCOUNTERS_CLOCK"] = "thread"
+import numpy as np
+from gnuradio import blocks, fec, gr
+
+soft, bits = np.load(sys.argv[1]), np.load(sys.argv[2])
+code = fec.cc_decoder.make(bits.shape[1], 7, 2, [0o117, 0o155], 0, -1, fec.CC_TERMINATED, False)
+decoder, sink, graph = fec.decoder(code, 1, 1), blocks.vector_sink_b(), gr.top_block()
+graph.connect(blocks.vector_source_b(soft.ravel().tolist()), decoder, sink)
+graph.run()
+decoded = np.array(sink.data(), np.uint8)
+seconds = decoder.pc_work_time_total() / gr.high_res_timer_tps()
+wrong = np.mean(decoded != bits.ravel()[: decoded.size])
+print(json.dumps([decoded.size, seconds, wrong]))
+"""
+
+
+def viterbi(runs: int) -> tuple[float, float]:
+    """Median information bits a second at K = 7, rate 1/2: ours, and GNU Radio's `cc_decoder`."""
+    code = Convolutional("1/2", 2048)
+    bits, llr = noisy_frames(code, 4.0, 2000, np.random.default_rng(1))
+    in_order = llr[:, code.interleaver.places]
+    soft = np.clip(np.rint(128 - 48 * in_order / np.abs(llr).mean()), 0, 255).astype(np.uint8)
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder, "soft.npy"), Path(folder, "bits.npy")]
+        np.save(files[0], soft)
+        np.save(files[1], bits)
+        return _medians(runs, lambda: _ours(code, llr, bits), lambda: _gnuradio(files))
+
+
+def ldpc(runs: int) -> tuple[float, float]:
+    """Median information bits a second for (1944, 972) at Eb/N0 = 2.5 dB: ours, and commpy's."""
+    from commpy import LDPCCode
+
+    code, checks = Ldpc("1/2", 972, 1944), matrix(1944, "1/2")
+    bits, llr = noisy_frames(code, 2.5, 4000, np.random.default_rng(1))
+    base = np.full((checks.starts.size - 1, COLUMNS), -1)
+    base[np.repeat(np.arange(len(base)), np.diff(checks.starts)), checks.columns] = checks.shifts
+    peer = LDPCCode.from_base_graph(base, checks.z)
+    in_order = llr[:50, code.interleaver.places].astype(float)
+    peer.decode(in_order[0])
+
+    def commpy() -> float:
+        start = time.thread_time()
+        words = [peer.decode(frame)[1] for frame in in_order]
+        seconds = time.thread_time() - start
+        sent = bits[: len(words)]
+        return _speed("commpy", sent.size, seconds, np.mean(np.array(words)[:, :972] != sent))
+
+    return _medians(runs, lambda: _ours(code, llr, bits), commpy)
+
+
+def _medians(
+    runs: int, ours: Callable[[], float], peer: Callable[[], float]
+) -> tuple[float, float]:
+    our_speeds, peer_speeds = zip(*[(ours(), peer()) for _ in range(runs)], strict=True)
+    return statistics.median(our_speeds), statistics.median(peer_speeds)
+
+
+def _ours(code: Code, llr: Llrs, bits: Bits) -> float:
+    code.decode(llr[:1])
+    start = time.thread_time()
+    decoded = [code.decode(llr[i : i + BATCH_FRAMES]) for i in range(0, len(llr), BATCH_FRAMES)]
+    seconds = time.thread_time() - start
+    return _speed("our decoder", bits.size, seconds, np.mean(np.vstack(decoded) != bits))
+
+
+def _gnuradio(files: list[Path]) -> float:
+    try:
+        done = subprocess.run(
+            [GNURADIO_PYTHON, "-c", _CC_DECODER, *files], capture_output=True, text=True
+        )
+    except OSError as error:
+        raise LinkError(f"cannot run {GNURADIO_PYTHON} for GNU Radio: {error.strerror}") from None
+    if done.returncode:
+        raise LinkError(f"GNU Radio failed under {GNURADIO_PYTHON}:\n{done.stderr.strip()}")
+    return _speed("GNU Radio", *json.loads(done.stdout.splitlines()[-1]))
+
+
+def _speed(who: str, bits: int, seconds: float, ber: float) -> float:
+    if not ber < 1e-3:
+        raise LinkError(f"{who} did not decode the benchmark's frames: BER {ber:.2g}")
+    if seconds <= 0:
+        raise LinkError(f"{who} reported no running time")
+    return bits / seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--runs", type=int, default=5, help="runs to take the median of")
+    runs = parser.parse_args().runs
+    if runs < 1:
+        parser.error("--runs must be at least 1")
+    rows = (("Viterbi K = 7", "GNU Radio", viterbi), ("LDPC (1944, 972)", "commpy", ldpc))
+    for work, peer, measure in rows:
+        try:
+            ours, theirs = (speed / 1e6 for speed in measure(runs))
+        except LinkError as error:
+            sys.exit(str(error))
+        print(f"{work}: {ours:.1f} Mbit/s, {peer} {theirs:.3g} Mbit/s: {ours / theirs:.2f} times")
+
+
+if __name__ == "__main__":
+    main()
