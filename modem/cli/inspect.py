@@ -1,0 +1,119 @@
+"""`modem inspect`: what a capture holds."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from modem.cli.output import JsonFlag, console, print_json, say, table
+
+if TYPE_CHECKING:
+    from modem.measure.survey import Survey
+
+_LISTED_BURSTS = 40
+
+CaptureArgument = Annotated[
+    Path, typer.Argument(metavar="CAPTURE", help="A SigMF, raw, WAV or .npy file of I/Q samples.")
+]
+FormatOption = Annotated[
+    str | None,
+    typer.Option(
+        "--format",
+        metavar="F",
+        help="Where the name doesn't tell: cf32, cu8, cs8, cs16, wav, npy, sigmf, "
+        "or a SigMF datatype such as ci16_be.",
+    ),
+]
+SampleRateOption = Annotated[
+    float | None,
+    typer.Option("--sample-rate", metavar="HZ", help="Instead of the rate that the file gives."),
+]
+PlotOption = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Draw the power and a spectrogram.")
+]
+
+
+def inspect(
+    path: CaptureArgument,
+    format: FormatOption = None,
+    sample_rate: SampleRateOption = None,
+    plot: PlotOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Say what a capture holds: format, length, DC, clipping, noise floor and bursts."""
+    from modem.io.capture import open_capture
+
+    if plot:
+        from modem.measure.figure import check_figure_path
+
+        check_figure_path(plot)
+    capture = open_capture(path, format, sample_rate)
+
+    from modem.measure.survey import survey
+
+    result = survey(capture)
+    if plot:
+        from modem.measure.figure import save_figure
+        from modem.measure.survey_plot import survey_figure
+
+        save_figure(survey_figure(capture, result), plot)
+    for note in result.notes:
+        say(f"note: {note}")
+    if as_json:
+        print_json(result.as_json())
+    else:
+        _print_facts(result)
+        _print_bursts(result)
+
+
+def _print_facts(survey: "Survey") -> None:
+    seconds = f", {survey.duration_seconds:.6g} s" if survey.duration_seconds else ""
+    dc = "unknown" if survey.dc_i is None else "none"
+    if survey.dc_db is not None:
+        dc = f"{_db(survey.dc_db)} (I {survey.dc_i:+.3g}, Q {survey.dc_q:+.3g})"
+    clipped = "none seen"
+    if survey.clipped_samples:
+        share = 100 * survey.clipped_samples / survey.samples
+        clipped = f"{survey.clipped_samples:,} samples ({share:.3g} %)"
+    stored = "" if survey.datatype == survey.format else f" ({survey.datatype})"
+    facts = {
+        "format": survey.format + stored,
+        "length": f"{survey.samples:,} samples{seconds}",
+        "sample rate": _hertz(survey.sample_rate),
+        "frequency": _hertz(survey.frequency_hz),
+        "mean power": _db(survey.mean_power_db),
+        "peak power": _db(survey.peak_power_db),
+        "noise floor": _db(survey.noise_floor_db),
+        "DC": dc,
+        "clipping": clipped,
+        "non-finite": f"{survey.non_finite_samples:,} samples",
+        "bursts": f"{len(survey.bursts):,}",
+    }
+    for name, value in facts.items():
+        print(f"{name:<13}{value}")
+
+
+def _print_bursts(survey: "Survey") -> None:
+    if not survey.bursts:
+        return
+    rows = [
+        [
+            str(number),
+            *(f"{count:,}" for count in (burst.start, burst.stop, burst.stop - burst.start)),
+            _db(burst.power_db),
+            _db(burst.snr_db),
+        ]
+        for number, burst in enumerate(survey.bursts[:_LISTED_BURSTS], 1)
+    ]
+    print()
+    console().print(table(["burst", "start", "stop", "samples", "power", "SNR"], rows))
+    if len(survey.bursts) > len(rows):
+        print(f"and {len(survey.bursts) - len(rows):,} more, which --json lists")
+
+
+def _db(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.1f} dB"
+
+
+def _hertz(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:,.12g} Hz"

@@ -1,0 +1,81 @@
+"""Pulses: the stretches where power stays above a threshold, found by Page's CUSUM test.
+
+A sum of (power - level) finds a short strong pulse and a long weak one alike, and its turning
+points are the pulse's edges.
+"""
+
+import numpy as np
+
+from modem.jit import kernel
+from modem.measure.bursts.background import Background
+from modem.measure.bursts.noise import MIN_PULSE_SAMPLES, Threshold
+
+_MAX_POWER = 1e6  # Keeps one absurd sample from swamping the running energy.
+
+# A pulse is a row of its first sample, the one after its last, and the running energy at both.
+START, STOP, ENERGY_AT_START, ENERGY_AT_STOP = range(4)
+_POSITION, _ENERGY, _SUM, _INSIDE = range(4, 8)
+
+
+def relative_power(block: np.ndarray, background: Background) -> np.ndarray:
+    """Each sample's power without the DC, in units of the floor. Lost samples have none."""
+    with np.errstate(invalid="ignore"):
+        offsets = block.astype(complex) - background.dc
+        power = (offsets.real**2 + offsets.imag**2) / background.unit_power
+    power[~np.isfinite(power)] = 0
+    if background.noise_power:
+        power[block == 0] = 0  # A dropout, however far that is from the DC.
+    return np.minimum(power, _MAX_POWER, out=power)
+
+
+class PulseFinder:
+    """Takes relative power in blocks of any size, and collects the pulses."""
+
+    def __init__(self, threshold: Threshold) -> None:
+        self._threshold = threshold
+        self._state = np.zeros(8)
+        self._found = [np.empty((0, 4))]
+        self.count = 0
+
+    def process(self, power: np.ndarray) -> None:
+        out = np.empty((len(power) // MIN_PULSE_SAMPLES + 2, 4))
+        count = _cusum(power, *self._threshold, self._threshold.max_step, self._state, out)
+        if count:
+            self._found.append(out[:count].copy())
+            self.count += count
+
+    def finish(self) -> np.ndarray:
+        """All pulses, with one that the stream's end cut short."""
+        unfinished = [self._state[None, :4]] if self._state[_INSIDE] else []
+        return np.concatenate(self._found + unfinished)
+
+
+@kernel
+def _cusum(
+    power: np.ndarray,
+    level: float,
+    excess: float,
+    max_step: float,
+    state: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    position, energy = state[_POSITION], state[_ENERGY]
+    total, inside = state[_SUM], state[_INSIDE] > 0
+    count = 0
+    for index in range(len(power)):
+        position += 1
+        energy += power[index]
+        total += min(power[index] - level, max_step)
+        if total >= excess:
+            total, inside = excess, True
+            state[STOP], state[ENERGY_AT_STOP] = position, energy
+        elif total <= 0:
+            if inside:
+                for column in range(4):
+                    out[count, column] = state[column]
+                count += 1
+            total, inside = 0.0, False
+            state[START], state[ENERGY_AT_START] = position, energy
+    state[_POSITION], state[_ENERGY] = position, energy
+    state[_SUM], state[_INSIDE] = total, 1.0 if inside else 0.0
+    return count

@@ -1,0 +1,128 @@
+"""The search for bursts: three passes over a stream, each in flat memory."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from modem.measure.bursts.background import Background, excerpt, measure_background, with_clicks
+from modem.measure.bursts.carriers import chip_gaps
+from modem.measure.bursts.messages import messages
+from modem.measure.bursts.noise import CELL_SAMPLES, Threshold
+from modem.measure.bursts.pulses import (
+    ENERGY_AT_START,
+    ENERGY_AT_STOP,
+    START,
+    STOP,
+    PulseFinder,
+    relative_power,
+)
+
+BLOCK_SAMPLES = 65536
+MAX_PULSES = 1_000_000
+_MIN_GAP_SAMPLES = 64
+_STRONG = 10.0  # Times the floor: a level that the tail of a burst stays under.
+
+
+class Burst(NamedTuple):
+    """The samples from `start` up to, not including, `stop`."""
+
+    start: int
+    stop: int
+    power: float  # The mean over the burst, gaps and noise included, without the DC.
+
+
+@dataclass(frozen=True)
+class BurstSearch:
+    """What was found in the first `searched_samples`: all, unless there were too many pulses."""
+
+    background: Background | None  # None with too few finite samples to tell.
+    bursts: tuple[Burst, ...]
+    searched_samples: int
+
+
+def find_bursts(blocks: Callable[[int], Iterable[np.ndarray]], samples: int) -> BurstSearch:
+    """Search a stream of `samples` samples, which `blocks(size)` gives anew at each call."""
+    cells, cell_starts = excerpt(blocks(BLOCK_SAMPLES), samples)
+    if not len(cells):
+        return BurstSearch(None, (), samples)
+    background = measure_background(cells)
+    strong_level = max(_STRONG, 3 * background.threshold.level)
+    weak = PulseFinder(background.threshold)
+    strong = PulseFinder(Threshold(strong_level, 16 * strong_level))
+    searched = 0
+    for block in blocks(BLOCK_SAMPLES):
+        power = relative_power(block, background)
+        weak.process(power)
+        strong.process(power)
+        searched += len(block)
+        if max(weak.count, strong.count) >= MAX_PULSES:
+            break
+    cores = strong.finish()
+    pulses = _separated(weak.finish(), cores, background.threshold.level)
+    starts, stops = pulses[:, START].astype(int), pulses[:, STOP].astype(int)
+    allowed = chip_gaps(blocks(BLOCK_SAMPLES), starts, stops, background)
+    groups = np.array(list(messages(starts, stops, allowed, searched)), int).reshape(-1, 2)
+    spans = _trimmed(_spans(pulses[groups[:, 0]], pulses[groups[:, 1]]), cores, strong_level)
+    bursts = tuple(
+        Burst(int(span[START]), int(span[STOP]), float(power) * background.unit_power)
+        for span, power in zip(spans, _mean_power(spans), strict=True)
+    )
+    begun = np.searchsorted(spans[:, START], cell_starts + 2 * CELL_SAMPLES)
+    ended = np.searchsorted(spans[:, STOP], cell_starts - CELL_SAMPLES)
+    outside = (begun == ended) & (cell_starts < searched)
+    return BurstSearch(with_clicks(background, cells[outside]), bursts, searched)
+
+
+def _separated(pulses: np.ndarray, cores: np.ndarray, level: float) -> np.ndarray:
+    """Mend what the sensitive search gets wrong, by the power in each gap.
+
+    It breaks up a pulse that is barely above its level, and is slow to see a strong one end.
+    """
+    if not len(pulses):
+        return pulses
+    gaps = _between(pulses)
+    weakest = np.minimum(_mean_power(pulses[:-1]), _mean_power(pulses[1:]))
+    gaps = gaps[_mean_power(gaps) < np.maximum((1 + level) / 2, weakest / 4)]
+    pauses = _between(cores)
+    owner = np.maximum(np.searchsorted(pulses[:, START], pauses[:, START]) - 1, 0)
+    inside = (pulses[owner, START] < pauses[:, START]) & (pauses[:, STOP] < pulses[owner, STOP])
+    gaps = np.concatenate([gaps, pauses[inside & (_mean_power(pauses) < level)]])
+    gaps = gaps[_lengths(gaps) >= _MIN_GAP_SAMPLES]
+    gaps = gaps[np.argsort(gaps[:, START])]
+    before = pulses[:1, [START, START, ENERGY_AT_START, ENERGY_AT_START]]
+    after = pulses[-1:, [STOP, STOP, ENERGY_AT_STOP, ENERGY_AT_STOP]]
+    return _between(np.concatenate([before, gaps, after]))
+
+
+def _trimmed(bursts: np.ndarray, cores: np.ndarray, strong_level: float) -> np.ndarray:
+    """Strong bursts without the faint tail that a receiver's recovery leaves."""
+    if not len(cores):
+        return bursts
+    first = np.minimum(np.searchsorted(cores[:, STOP], bursts[:, START], "right"), len(cores) - 1)
+    last = np.maximum(np.searchsorted(cores[:, START], bursts[:, STOP]) - 1, 0)
+    inner = _spans(cores[first], cores[last])
+    inner[:, ::2] = np.maximum(inner[:, ::2], bursts[:, ::2])
+    inner[:, 1::2] = np.minimum(inner[:, 1::2], bursts[:, 1::2])
+    use = (_lengths(inner) > _lengths(bursts) / 2) & (_mean_power(inner) > 5 * strong_level)
+    return np.where(use[:, None], inner, bursts)
+
+
+def _spans(first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """From the start of each of `first` to the stop of each of `last`."""
+    columns = first[:, START], last[:, STOP], first[:, ENERGY_AT_START], last[:, ENERGY_AT_STOP]
+    return np.column_stack(columns)
+
+
+def _between(spans: np.ndarray) -> np.ndarray:
+    backwards = spans[:, [STOP, START, ENERGY_AT_STOP, ENERGY_AT_START]]
+    return _spans(backwards[:-1], backwards[1:])
+
+
+def _lengths(spans: np.ndarray) -> np.ndarray:
+    return spans[:, STOP] - spans[:, START]
+
+
+def _mean_power(spans: np.ndarray) -> np.ndarray:
+    return (spans[:, ENERGY_AT_STOP] - spans[:, ENERGY_AT_START]) / np.maximum(_lengths(spans), 1)
