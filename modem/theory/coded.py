@@ -20,7 +20,7 @@ SPECTRA = {
 # How far each decoder is behind the normal approximation, in dB, fitted to measured curves. For
 # LDPC, the second figure multiplies the square of the share of information bits shortened away.
 _LDPC_GAP_DB = {"1/2": (0.78, 1.9), "2/3": (0.66, 1.9), "3/4": (0.65, 1.1), "5/6": (0.6, 0.9)}
-_TURBO_GAP_DB = {"1/3": 0.62, "1/2": 0.64}
+_TURBO_GAP_DB = {"1/3": 0.72, "1/2": 0.66}
 _TURBO_BLOCK_BITS = 6144
 _RATES = {"none": ("1",), "conv": SPECTRA, "ldpc": _LDPC_GAP_DB, "turbo": _TURBO_GAP_DB}
 
