@@ -112,7 +112,7 @@ def _print_bursts(survey: "Survey") -> None:
 
 
 def _db(value: float | None) -> str:
-    return "unknown" if value is None else f"{value:.1f} dB"
+    return "unknown" if value is None else f"{value:z.1f} dB"
 
 
 def _hertz(value: float | None) -> str:

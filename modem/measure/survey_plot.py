@@ -39,7 +39,7 @@ def _draw_power(axes: Axes, view: Overview, survey: Survey) -> None:
         axes.plot(middles, peak, color=COLOURS[5], linewidth=0.6, label="peak")
     axes.plot(middles, mean, color=COLOURS[0], linewidth=0.8, label="mean")
     if (floor := survey.noise_floor_db) is not None:
-        label = f"noise floor, {floor:.1f} dB"
+        label = f"noise floor, {floor:z.1f} dB"
         axes.axhline(floor, color=COLOURS[6], linestyle="--", linewidth=1, label=label)
     if survey.bursts:
         axes.broken_barh(

@@ -228,9 +228,17 @@ def test_a_dropout_in_coarse_noise_is_not_the_floor(rng, steps):
     assert check(rounded(steps * samples), truth).dropouts
 
 
-def test_coarse_noise_between_busy_messages_is_not_a_dropout(rng):
-    samples, truth = scene(rng, [keyed(rng, "ppm", 11, 90) for _ in range(3)], 2500, 25)
+def test_coarse_noise_between_long_bursts_is_not_a_dropout(rng):
+    samples, truth = scene(rng, [white(rng, 10_000) for _ in range(5)], 1200, 15, coloured)
     check(rounded(0.3 * samples), truth)
+
+
+@pytest.mark.parametrize("snr_db", [7, 14])
+def test_the_floor_is_found_between_short_slots(rng, snr_db):
+    slots = np.repeat(rng.integers(2, size=8000), 24) * qpsk(rng, 192_000)
+    found = searched(scene(rng, [slots], 0, snr_db)[0])
+    assert found.background.noise_power == pytest.approx(1, abs=0.15)
+    assert sum(burst.stop - burst.start for burst in found.bursts) > 0.9 * len(slots)
 
 
 def test_a_faint_tail_is_not_part_of_a_strong_burst(rng):

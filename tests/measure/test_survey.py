@@ -6,7 +6,7 @@ import pytest
 from support import ROOT
 
 from modem.errors import InputError
-from modem.io.capture import open_capture
+from modem.io.capture import open_capture, resample
 from modem.measure.bursts import find_bursts
 from modem.measure.survey import survey
 from modem.measure.survey_overview import overview
@@ -114,6 +114,16 @@ def test_short_pieces_of_real_noise_have_no_bursts(tmp_path, name):
     samples = np.concatenate(list(open_capture(PUBLIC / name).blocks()))[start + 2000 : stop - 300]
     for piece in np.array_split(samples, len(samples) // 6000):
         assert survey(captured(tmp_path, piece)).bursts == ()
+
+
+@needs_public
+@pytest.mark.parametrize("ratio", [0.5, 1.25, 4])
+def test_coarse_real_noise_may_be_resampled(tmp_path, ratio):
+    name = "urh_enocean.complex"
+    blocks = resample(open_capture(PUBLIC / name).blocks(), 1, ratio)
+    bursts = survey(captured(tmp_path, np.concatenate(list(blocks)))).bursts
+    edges = np.array([(burst.start, burst.stop) for burst in bursts]) / ratio
+    assert edges == pytest.approx(np.array(PUBLIC_BURSTS[name]), abs=300)
 
 
 @needs_public

@@ -130,7 +130,8 @@ def _better_integer(claimed: Datatype, data: np.ndarray) -> Datatype | None:
         replace(claimed, big_endian=claimed.width > 1 and not claimed.big_endian),
     ]
     best = min(others, key=lambda datatype: _spread(datatype, data))
-    wrong = _spread(claimed, data) > max(0.3, 1.8 * _spread(best, data))
+    least = 0.3 if best.kind == claimed.kind else 0.7  # A full-scale carrier has 0.64.
+    wrong = _spread(claimed, data) > max(least, 1.6 * _spread(best, data))
     # A few levels with no noise can be anywhere in the range.
     return best if wrong and len(np.unique(claimed.values(data))) > 4 else None
 

@@ -160,7 +160,7 @@ def _quantiser_step(offsets: np.ndarray) -> float:
 def _stuck(at_rest: np.ndarray) -> np.ndarray:
     """The cells in a rest far longer than coarse noise usually takes between two flips."""
     usual = np.quantile(run_lengths(at_rest.ravel()), 0.9, method="lower")
-    flat = at_rest.all(axis=1)
+    flat = np.asarray(at_rest.all(axis=1))
     runs = run_lengths(flat)
     if len(runs) >= 5:
         usual = max(usual, CELL_SAMPLES * np.median(runs))

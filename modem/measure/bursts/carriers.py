@@ -43,7 +43,8 @@ def _chip_gap(samples: np.ndarray) -> int:
     keyed_off = power < on_power / 5
     if keyed_off.mean() > 0.1 and power[keyed_on].std() < on_power / 3:
         # Two levels: these are several chips, whose gaps were too short or not quite empty.
-        return max(_SHORT_GAP_SAMPLES, 3 * int(np.quantile(run_lengths(keyed_off), 0.9)))
+        pauses = np.sort(run_lengths(keyed_off))
+        return max(_SHORT_GAP_SAMPLES, 3 * int(pauses[9 * (len(pauses) - 1) // 10]))
     return _SHORT_GAP_SAMPLES if _is_bare(samples * keyed_on, 1 / max(1.0, on_power)) else 0
 
 

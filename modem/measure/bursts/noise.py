@@ -86,7 +86,25 @@ def _top_of_lowest_cluster(power: np.ndarray, window_samples: int) -> float:
     middle, top = grow(min(len(logs), max(6, len(logs) // 50)))
     if top < logs[half] < middle + math.log(_MAJORITY_RISE):
         middle, top = grow(half + 1)
-    return math.exp(top)
+    return math.exp(min(top, logs[-1] + 1, _valley(logs[logs <= top])))
+
+
+def _valley(logs: np.ndarray) -> float:
+    """The low point between two clear peaks of these sorted values, or infinity.
+
+    With fast keying, many windows are part signal, and they lead from one cluster into the next.
+    """
+    width = 0.2
+    counts = np.bincount(((logs - logs[0]) / width).astype(int))
+    for index, count in enumerate(counts[1:-1], 1):
+        left, right = counts[:index].argmax(), index + counts[index:].argmax()
+        clear = min(counts[left], counts[right]) > 1.5 * count + 5 * math.sqrt(count + 1)
+        apart = (right - left) * width >= math.log(_MAJORITY_RISE)
+        # A quantiser at rest also makes a peak, but not the narrow bell of plain noise.
+        bell = 0 < left < 8 and counts[left - 1 : left + 2].sum() > 0.45 * counts[:index].sum()
+        if clear and apart and bell and count <= counts[index + 1]:
+            return float(logs[0] + (index + 0.5) * width)
+    return math.inf
 
 
 def threshold(power: np.ndarray) -> Threshold:

@@ -10,6 +10,7 @@ from modem.jit import kernel
 from modem.measure.bursts.background import Background
 from modem.measure.bursts.noise import MIN_PULSE_SAMPLES, Threshold
 
+MIN_GAP_SAMPLES = 64
 _MAX_POWER = 1e6  # Keeps one absurd sample from swamping the running energy.
 
 # A pulse is a row of its first sample, the one after its last, and the running energy at both.
@@ -41,13 +42,25 @@ class PulseFinder:
         out = np.empty((len(power) // MIN_PULSE_SAMPLES + 2, 4))
         count = _cusum(power, *self._threshold, self._threshold.max_step, self._state, out)
         if count:
-            self._found.append(out[:count].copy())
-            self.count += count
+            self._found.append(_joined(out[:count]))
+            self.count += len(self._found[-1])
 
     def finish(self) -> np.ndarray:
         """All pulses, with one that the stream's end cut short."""
         unfinished = [self._state[None, :4]] if self._state[_INSIDE] else []
         return np.concatenate(self._found + unfinished)
+
+
+def _joined(pulses: np.ndarray) -> np.ndarray:
+    """The pulses without the gaps that are too short to count, to spare memory."""
+    apart = pulses[1:, START] - pulses[:-1, STOP] >= MIN_GAP_SAMPLES
+    return spanning(pulses[np.append(True, apart)], pulses[np.append(apart, True)])
+
+
+def spanning(first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """From the start of each of `first` to the stop of each of `last`."""
+    columns = first[:, START], last[:, STOP], first[:, ENERGY_AT_START], last[:, ENERGY_AT_STOP]
+    return np.column_stack(columns)
 
 
 @kernel

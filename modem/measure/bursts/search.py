@@ -13,15 +13,16 @@ from modem.measure.bursts.noise import CELL_SAMPLES, Threshold
 from modem.measure.bursts.pulses import (
     ENERGY_AT_START,
     ENERGY_AT_STOP,
+    MIN_GAP_SAMPLES,
     START,
     STOP,
     PulseFinder,
     relative_power,
+    spanning,
 )
 
 BLOCK_SAMPLES = 65536
-MAX_PULSES = 1_000_000
-_MIN_GAP_SAMPLES = 64
+MAX_PULSES = 2_000_000
 _STRONG = 10.0  # Times the floor: a level that the tail of a burst stays under.
 
 
@@ -64,7 +65,7 @@ def find_bursts(blocks: Callable[[int], Iterable[np.ndarray]], samples: int) -> 
     starts, stops = pulses[:, START].astype(int), pulses[:, STOP].astype(int)
     allowed = chip_gaps(blocks(BLOCK_SAMPLES), starts, stops, background)
     groups = np.array(list(messages(starts, stops, allowed, searched)), int).reshape(-1, 2)
-    spans = _trimmed(_spans(pulses[groups[:, 0]], pulses[groups[:, 1]]), cores, strong_level)
+    spans = _trimmed(spanning(pulses[groups[:, 0]], pulses[groups[:, 1]]), cores, strong_level)
     bursts = tuple(
         Burst(int(span[START]), int(span[STOP]), float(power) * background.unit_power)
         for span, power in zip(spans, _mean_power(spans), strict=True)
@@ -89,7 +90,7 @@ def _separated(pulses: np.ndarray, cores: np.ndarray, level: float) -> np.ndarra
     owner = np.maximum(np.searchsorted(pulses[:, START], pauses[:, START]) - 1, 0)
     inside = (pulses[owner, START] < pauses[:, START]) & (pauses[:, STOP] < pulses[owner, STOP])
     gaps = np.concatenate([gaps, pauses[inside & (_mean_power(pauses) < level)]])
-    gaps = gaps[_lengths(gaps) >= _MIN_GAP_SAMPLES]
+    gaps = gaps[_lengths(gaps) >= MIN_GAP_SAMPLES]
     gaps = gaps[np.argsort(gaps[:, START])]
     before = pulses[:1, [START, START, ENERGY_AT_START, ENERGY_AT_START]]
     after = pulses[-1:, [STOP, STOP, ENERGY_AT_STOP, ENERGY_AT_STOP]]
@@ -102,22 +103,16 @@ def _trimmed(bursts: np.ndarray, cores: np.ndarray, strong_level: float) -> np.n
         return bursts
     first = np.minimum(np.searchsorted(cores[:, STOP], bursts[:, START], "right"), len(cores) - 1)
     last = np.maximum(np.searchsorted(cores[:, START], bursts[:, STOP]) - 1, 0)
-    inner = _spans(cores[first], cores[last])
+    inner = spanning(cores[first], cores[last])
     inner[:, ::2] = np.maximum(inner[:, ::2], bursts[:, ::2])
     inner[:, 1::2] = np.minimum(inner[:, 1::2], bursts[:, 1::2])
     use = (_lengths(inner) > _lengths(bursts) / 2) & (_mean_power(inner) > 5 * strong_level)
     return np.where(use[:, None], inner, bursts)
 
 
-def _spans(first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """From the start of each of `first` to the stop of each of `last`."""
-    columns = first[:, START], last[:, STOP], first[:, ENERGY_AT_START], last[:, ENERGY_AT_STOP]
-    return np.column_stack(columns)
-
-
 def _between(spans: np.ndarray) -> np.ndarray:
     backwards = spans[:, [STOP, START, ENERGY_AT_STOP, ENERGY_AT_START]]
-    return _spans(backwards[:-1], backwards[1:])
+    return spanning(backwards[:-1], backwards[1:])
 
 
 def _lengths(spans: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ def read(capture, size=701):
     blocks = list(capture.blocks(size))
     assert all(block.dtype == np.complex64 and block.flags.c_contiguous for block in blocks)
     assert sum(map(len, blocks)) == capture.samples
-    return np.concatenate([np.empty(0), *blocks])
+    return np.concatenate([np.empty(0, np.complex64), *blocks])
 
 
 def holds(capture, bits=16, samples=SAMPLES, note=None):
@@ -328,7 +328,7 @@ def test_what_is_likely_something_else_gets_a_note(tmp_path, claimed, actual, na
 def test_honest_signals_get_no_note(tmp_path, datatype, size):
     angles = 0.0123 * np.arange(3000)
     qpsk, tone = np.sign(PAIRS), np.column_stack([np.cos(angles), np.sin(angles)])
-    noisy = (qpsk + PAIRS) / 1.5
+    noisy = (qpsk + PAIRS[::-1]) / 1.5
     for name, pairs in {"qpsk": qpsk, "bpsk": qpsk * [1, 0], "tone": tone, "noisy": noisy}.items():
         path = saved(tmp_path / name, stored(datatype, size * pairs))
         assert open_capture(path, datatype).notes == [], name
