@@ -115,6 +115,7 @@ class Channel:
             names.append("source_destination")
         self._paths = [_propagation(scenario, name, enabled) for name in names]
         self._waiting = [np.zeros(0, np.complex64) for _ in names]
+        self._ended: set[int] = set()
         heard = names if signals.relay_at_destination else names[-1:]
         self._front_end = _front_end(scenario, hop, heard) if enabled else None
 
@@ -127,6 +128,10 @@ class Channel:
         """The input that the output is waiting for."""
         return min(range(self.inputs), key=lambda index: self._waiting[index].size)
 
+    def end_input(self, index: int) -> None:
+        """From now on that input is silent."""
+        self._ended.add(index)
+
     def process(self, block: Samples, index: int = 0) -> Samples:
         """Take a block from input `index`, and give as much as all inputs have delivered."""
         block = as_samples(block)
@@ -134,6 +139,9 @@ class Channel:
             block = stage.process(block)
         if self.inputs > 1:
             self._waiting[index] = np.concatenate((self._waiting[index], block))
+            for ended in self._ended:
+                short = max(0, self._waiting[index].size - self._waiting[ended].size)
+                self._waiting[ended] = np.pad(self._waiting[ended], (0, short))
             ready = min(waiting.size for waiting in self._waiting)
             block = self._waiting[0][:ready] + self._waiting[1][:ready]
             self._waiting = [waiting[ready:] for waiting in self._waiting]

@@ -14,7 +14,7 @@ from modem.phy.buffer import SampleBuffer, as_samples
 from modem.phy.lattice import lattice_scratch
 from modem.phy.sensing import ratio_table, threshold_table
 from modem.phy.tracking import lookaround_samples
-from modem.phy.types import Bits, Indices, Reals, Samples, new_record
+from modem.phy.types import Bits, Indices, Samples, first_rows, new_record
 from modem.theory.constellations import BITS_PER_SYMBOL, Signal
 from modem.timecode.code import TimeCode
 
@@ -28,9 +28,13 @@ class Frames:
     codewords: NDArray[np.bool_]  # whether the time code can make the word
     packets: Bits
     contents: Contents
-    gain: Reals
     relayed: Heard
     direct: Heard
+
+    @property
+    def lead(self) -> Heard:
+        """The transmitter whose preamble marked the frames."""
+        return self.relayed if self.relayed.symbols.size else self.direct
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -102,15 +106,12 @@ class Destination:
         )  # fmt: skip
         if not count:
             return None
-        relayed, direct = (Heard(*(rows[:count] for rows in heard)) for heard in (relayed, direct))
+        relayed, direct = first_rows(relayed, count), first_rows(direct, count)
         time_bits, codewords = self._time_code.decode(words[:count])
         packets = self._assemble(time_bits, relayed, direct)
         contents = self._format.open(packets)
         contents.ok[~codewords] = False
-        gain = (relayed if self._relay else direct).gain
-        return Frames(
-            starts[:count], words[:count], codewords, packets, contents, gain, relayed, direct
-        )
+        return Frames(starts[:count], words[:count], codewords, packets, contents, relayed, direct)
 
     def _assemble(self, time_bits: Bits, relayed: Heard, direct: Heard) -> Bits:
         parts = [time_bits]
@@ -153,6 +154,8 @@ def _make_detector(layout: Layout, uses_lattice: bool, lead: Signal, hears_both:
         np.zeros(2, np.float32) if uses_lattice else threshold_table(lead, window),
         ratio_table(lead),
         ratio_table(layout.signals.source_at_destination or lead),
-        *np.zeros((3, symbols), np.float32),
+        np.zeros(symbols, np.float32),
+        np.zeros(symbols, np.float32),
+        np.zeros(symbols, np.float32),
         *lattice_scratch(slots.component_pairs),
     )

@@ -66,7 +66,7 @@ class Signals(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """All that follows from a scenario's frame and waveform settings. It holds nothing of the channel."""
+    """All that follows from the frame and waveform settings. It holds nothing of the channel."""
 
     slots: Slots
     samples_per_symbol: int

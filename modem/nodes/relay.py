@@ -1,27 +1,18 @@
 """The relay: samples in, as many samples out. It is causal and half-duplex."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from modem.nodes.coding import Flow
 from modem.nodes.layout import Layout
 from modem.nodes.listener import make_listener, pulse_of
-from modem.nodes.relay_steps import STATE, Forwarder, advance
+from modem.nodes.relay_steps import STATE, Forwarder, Schedules, advance
 from modem.phy.buffer import SampleBuffer, as_samples
 from modem.phy.modulation import make_alphabet
 from modem.phy.preamble import NEVER, preamble_symbols
 from modem.phy.sensing import threshold_table
 from modem.phy.tracking import lookaround_samples
-from modem.phy.types import Bits, Indices, Samples, new_record
+from modem.phy.types import Samples, first_rows, new_record
 from modem.theory.constellations import BITS_PER_SYMBOL, Layer, Signal
-
-
-class Schedules(NamedTuple):
-    """Frames as the relay took them: where each began, and the word that it followed."""
-
-    starts: Indices
-    words: Bits
 
 
 class Relay:
@@ -39,7 +30,7 @@ class Relay:
         self._history = lookaround_samples(layout.samples_per_symbol)
         self.input = SampleBuffer(self._history)
         self._pending = np.zeros(0, np.complex64)
-        self.finished = Schedules(np.zeros(0, np.int64), np.zeros((0, 2 * slots.pairs), np.uint8))
+        self.finished = self._empty_log(0)
 
         alphabet = make_alphabet((signals.relay_at_destination or self._signal).wanted)
         heard_width = slots.one_symbols * BITS_PER_SYMBOL[self._signal.wanted.modulation]
@@ -77,17 +68,20 @@ class Relay:
         ahead = (slots.first_slot + slots.zero_symbols) * self._layout.samples_per_symbol
         out = np.zeros(block.size + ahead, np.complex64)
         out[: self._pending.size] = self._pending
-        most = 2 * block.size // self._layout.frame_samples + 2
-        starts, words = np.empty(most, np.int64), np.empty((most, 2 * slots.pairs), np.uint8)
+        log = self._empty_log(2 * block.size // self._layout.frame_samples + 2)
         state["logged"] = 0
         while advance(
             self.input.samples, self.input.base, out, out_base, state, slots,
-            self.listener, self.forwarder, self._pulse, starts, words,
+            self.listener, self.forwarder, self._pulse, log,
         ):  # fmt: skip
             self._decode_payload()
-        self.finished = Schedules(starts[: state["logged"]], words[: state["logged"]])
+        self.finished = first_rows(log, state["logged"])
         self._pending = out[block.size :]
         return out[: block.size]
+
+    def _empty_log(self, frames: int) -> Schedules:
+        words = np.empty((frames, 2 * self._layout.slots.pairs), np.uint8)
+        return Schedules(np.empty(frames, np.int64), words, *np.empty((2, frames), np.float32))
 
     def _decode_payload(self) -> None:
         held, track = self.forwarder, self.listener.track

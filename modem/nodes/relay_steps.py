@@ -40,6 +40,15 @@ STATE = np.dtype(
 )
 
 
+class Schedules(NamedTuple):
+    """Frames as the relay took them: where each began, the word that it followed, its level."""
+
+    starts: Indices
+    words: Bits
+    gain: Reals
+    noise: Reals  # relative to the signal
+
+
 class Forwarder(NamedTuple):
     """How the relay forwards, and the slots that it holds."""
 
@@ -170,13 +179,11 @@ def advance(
     listener: Listener,
     forwarder: Forwarder,
     pulse: Pulse,
-    starts: Indices,
-    words: Bits,
+    log: Schedules,
 ) -> bool:
     """Do all that the input allows. True if it stopped early, for the payload to be decoded.
 
-    x[0] and out[0] are samples `base` and `out_base` of the stream. Finished frames are logged in
-    `starts` and `words`.
+    x[0] and out[0] are samples `base` and `out_base` of the stream. Finished frames go in `log`.
     """
     track, sps = listener.track, pulse.samples_per_symbol
     _overwrite_while_deaf(x, base, state, track)
@@ -207,9 +214,11 @@ def advance(
         if not _run_slots(x, base, out, out_base, state, slots, listener, forwarder, pulse):
             return False
         if state.zeros == slots.pairs:
-            starts[state.logged] = track.origin
+            log.starts[state.logged] = track.origin
+            log.gain[state.logged] = track.gain
+            log.noise[state.logged] = track.noise / track.gain**2
             for slot in range(2 * slots.pairs):
-                words[state.logged, slot] = forwarder.word[slot]
+                log.words[state.logged, slot] = forwarder.word[slot]
             state.logged += 1
             state.payload_for = track.origin + slots.frame_symbols * sps
             state.stage, state.cursor = SEARCHING, state.payload_for - sps

@@ -16,7 +16,7 @@ from modem.timecode.code import TimeCode
 
 
 class Emission(NamedTuple):
-    """What the source sends. The two are one array, unless the streams are kept apart as an ideal."""
+    """What the source sends: one array twice, unless the streams are kept apart as an ideal."""
 
     to_relay: Samples
     to_destination: Samples
@@ -40,7 +40,7 @@ class Source:
         self._direct_flow = Flow(
             layout.direct_code, layout.direct_bits, slots.pairs, direct_slot_bits
         )
-        self._filler = fixed_bytes("filler", layout.packet_bits)[None] & 1
+        self._filler: Bits = fixed_bytes("filler", layout.packet_bits)[None] & 1
         self._previous = self._filler
 
     def process(self, packets: Bits) -> Emission:

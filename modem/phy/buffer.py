@@ -12,11 +12,11 @@ _LARGEST = int(np.float32(1e15).view(np.uint32))
 
 
 def as_samples(block: ArrayLike) -> Samples:
-    """A block as a row of complex64."""
+    """A block as the one kind of array that kernels are compiled for."""
     samples = np.asarray(block, np.complex64)
     if samples.ndim != 1:
         raise InputError(f"a block of samples has one dimension, not {samples.ndim}")
-    return np.ascontiguousarray(samples)
+    return np.require(samples, requirements=["C", "A", "W"])
 
 
 class SampleBuffer:

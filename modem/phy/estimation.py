@@ -52,7 +52,7 @@ def _weigh(distance2: float, old_variance: float, new_variance: float) -> float:
 
 @kernel
 def _fit(heard: Samples, known: Samples) -> tuple[np.complex64, float, np.complex64, float]:
-    """Fit heard[k] = gain * known[k] * exp(j * frequency * (k - centre)) + dc, and give the noise."""
+    """Fit heard[k] = gain * known[k] * exp(j * frequency * (k - centre)) + dc + noise."""
     count, half = known.size, known.size // 2
     centre = (count - 1) / 2
     mean = early = late = gain = dc = np.complex64(0)
@@ -76,9 +76,9 @@ def _fit(heard: Samples, known: Samples) -> tuple[np.complex64, float, np.comple
         for k in range(count):
             error = heard[k] - dc - known[k] * spin
             tilt += (k - centre) * (error * np.conj(known[k] * spin)).imag
-            residue += power(error)
+            residue += float(power(error))
             spin *= step
-        change = tilt / (power(gain) * count * (count**2 - 1) / 12 + 1e-60)
+        change = tilt / (np.float64(power(gain)) * count * (count**2 - 1) / 12 + 1e-60)
         frequency += change
         residue -= change * tilt
     return gain, frequency, dc, max(residue, 0.0) / (count - 2.5)
@@ -123,7 +123,7 @@ def estimate(
 
     variance = track.noise / count
     old = max(track.dc_variance, variance / _MEMORY_FRAMES)
-    weight = 1.0 if fresh else _weigh(power(dc_change), old, variance)
+    weight = 1.0 if fresh else _weigh(np.float64(power(dc_change)), old, variance)
     dc_change = scaled(dc_change, f32(weight))
     track.dc += dc_change
     track.dc_variance = weight * variance

@@ -38,7 +38,7 @@ def _multiply(block: Samples, gain: np.complex64, out: Samples) -> None:
 
 
 class Resampler:
-    """Band-limited delay by `INTERPOLATOR_DELAY + fraction`, read by a clock that runs fast or slow."""
+    """Band-limited delay by `INTERPOLATOR_DELAY + fraction`, read by a fast or slow clock."""
 
     def __init__(self, fraction: float, clock_error_ppm: float) -> None:
         delays = (fractional_delay(p / _PHASES, INTERPOLATOR_DELAY) for p in range(_PHASES))

@@ -40,7 +40,7 @@ def window_energy(
     sps, energy = pulse.samples_per_symbol, 0.0
     whole, fraction = split_position(track.origin - base + first_symbol * sps + track.timing)
     for k in range(count):
-        energy += power(matched(x, whole + k * sps, fraction, limit, track.dc, pulse))
+        energy += float(power(matched(x, whole + k * sps, fraction, limit, track.dc, pulse)))
     return energy
 
 

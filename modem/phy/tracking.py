@@ -61,7 +61,7 @@ def _measure_detector(
 def look_up(table: Reals, position: float) -> float:
     """Interpolate in a table, and hold its ends."""
     position = min(max(position, 0.0), table.size - 1.0)
-    row = min(np.int64(position), table.size - 2)
+    row = min(int(position), table.size - 2)
     return table[row] + (position - row) * (table[row + 1] - table[row])
 
 
@@ -79,6 +79,11 @@ def tune(track: Record, demodulator: Demodulator, pulse: Pulse) -> None:
     track.detector_variance = look_up(demodulator.variance, position) / slope**2
     share = slope * min(track.gain / np.sqrt(track.noise) / 2000, 1 / 64)
     track.timing_step = share / pulse.timing_slope if pulse.timing_slope else 0.0
+
+
+@inline
+def _clipped(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
 
 
 @inline
@@ -144,9 +149,9 @@ def receive(
             timing_error += (z * np.conj(last_decided) - last_heard * np.conj(decided)).real
             last_heard, last_decided = z, decided
         # Clipping keeps a glitch from throwing either loop far.
-        _correct(track, min(max(phase_error, -run), run), run)
-        timing = track.timing - track.timing_step * min(max(timing_error, -run), run)
-        track.timing = min(max(timing, -sps), sps)
+        _correct(track, _clipped(np.float64(phase_error), run), run)
+        timing = track.timing - track.timing_step * _clipped(np.float64(timing_error), run)
+        track.timing = _clipped(timing, sps)
         first_symbol += run
         symbol_at += run
         bit_at += run * width

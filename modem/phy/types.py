@@ -1,7 +1,7 @@
 """Names for the arrays that cross the physical layer."""
 
 import hashlib
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,17 @@ Reals = NDArray[np.float32]
 Indices = NDArray[np.int64]
 # One element of a structured array. Kernels keep their state in its fields.
 Record = Any
+Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
 
 
 def new_record(fields: np.dtype[Any]) -> Record:
     """A zeroed record that kernels change in place."""
     return np.zeros(1, fields)[0]
+
+
+def first_rows(arrays: Arrays, count: int) -> Arrays:
+    """A named tuple of arrays, each cut to `count` rows."""
+    return type(arrays)(*(rows[:count] for rows in arrays))
 
 
 def fixed_bytes(name: str, count: int) -> Bits:

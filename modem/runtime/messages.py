@@ -11,8 +11,6 @@ from modem.nodes.layout import Layout
 from modem.nodes.packets import END, MAX_PACKETS, PATTERN, SHORT, PacketFormat
 from modem.phy.types import Bits, Indices
 
-DEFAULT_FRAMES = 1000
-
 
 class Message(ABC):
     """`size` user bytes in `frames` packets."""

@@ -15,7 +15,7 @@ MAX_FILE_BYTES = 1 << 20
 
 
 def built_in() -> dict[str, Path]:
-    """The built-in scenarios by name. A wheel holds them inside the package, a checkout beside it."""
+    """The built-in scenarios: inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parent.parent
     installed = package / "flowgraphs"
     folder = installed if installed.is_dir() else package.parent / "flowgraphs"

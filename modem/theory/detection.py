@@ -74,7 +74,7 @@ def sensing_errors(signal: Signal, symbols: int, snr: float) -> tuple[float, flo
 
 @functools.lru_cache(maxsize=4096)
 def overlap(first: Signal, first_snr: float, second: Signal, second_snr: float) -> float:
-    """The Bhattacharyya coefficient of one symbol's energy under two signals: 1 if they are alike."""
+    """The Bhattacharyya coefficient of a symbol's energy under two signals: 1 if alike."""
     scale = max(1.0, max(first_snr, second_snr) / 1e4)
     snrs = first_snr / scale, second_snr / scale
     amplitude, step = np.linspace(0, 2.2 * max(snrs) ** 0.5 + 6, 800, retstep=True)

@@ -1,0 +1,41 @@
+"""ZeroMQ endpoints as users type them."""
+
+import re
+from dataclasses import dataclass
+
+from modem.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+ANY_FREE_PORT = f"tcp://{LOOPBACK}:*"
+_TCP = re.compile(
+    r"(?:tcp://)?(?:(?P<host>[\w.*-]*|\[[0-9a-fA-F:]+\]):)?(?P<port>[0-9]{1,9}|\*)", re.ASCII
+)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """One end of a stream. As in GNU Radio, senders bind and receivers connect unless told."""
+
+    address: str
+    bind: bool
+    publish: bool = False  # PUB/SUB, in place of PUSH/PULL
+
+
+def endpoint(text: str, bind: bool, publish: bool = False) -> Endpoint:
+    """Read `PORT`, `HOST:PORT`, `tcp://HOST:PORT` or `ipc://PATH`. With no host it is loopback.
+
+    >>> endpoint("5555", bind=True).address
+    'tcp://127.0.0.1:5555'
+    """
+    if text.startswith("ipc://") and len(text) > len("ipc://"):
+        return Endpoint(text, bind, publish)
+    match = _TCP.fullmatch(text.strip())
+    if not match:
+        raise InputError(f"{text!r} is not an endpoint: give PORT, tcp://HOST:PORT or ipc://PATH")
+    host, port = match["host"], match["port"]
+    if port != "*" and not 0 < int(port) < 65536:
+        raise InputError(f"{text}: a port is a number from 1 to 65535")
+    if not bind and "*" in (host, port):
+        raise InputError(f"{text}: this end connects, so it needs a host and a port in place of *")
+    host = LOOPBACK if host in (None, "", "localhost") else host
+    return Endpoint(f"tcp://{host}:{port}", bind, publish)

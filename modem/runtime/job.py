@@ -1,0 +1,108 @@
+"""What a driver is asked to do, and the recordings that it may keep."""
+
+import contextlib
+import shutil
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from modem.errors import InputError, describe
+from modem.files import check_writable, make_folder, replace_file
+from modem.io.capture import Recorder, check_new_recording
+from modem.nodes.layout import layout_of
+from modem.runtime.messages import FileMessage, Message, Pattern
+from modem.scenario.keys import as_tables
+from modem.scenario.model import Scenario
+
+DEFAULT_FRAMES = 1000
+TAPS = {
+    "source-tx": "What the source sent",
+    "relay-rx": "What the relay heard, after the channel",
+    "relay-tx": "What the relay sent",
+    "destination-rx": "What the destination heard, after the channel",
+}
+# A copy of the file beside its recordings, so that a replay can count bit errors.
+SENT_COPY = "sent.bin"
+
+
+@dataclass(frozen=True)
+class Job:
+    """With neither `send` nor `frames`, what was sent is not known."""
+
+    scenario: Scenario
+    send: Path | None = None
+    frames: int | None = None
+    receive: Path | None = None
+    record: Path | None = None
+    pattern_seed: int | None = None  # where it is not the scenario's
+
+    @property
+    def _pattern_seed(self) -> int:
+        return self.scenario.seed if self.pattern_seed is None else self.pattern_seed
+
+    def message(self) -> Message | None:
+        layout = layout_of(self.scenario)
+        if self.send is not None:
+            return FileMessage(layout, self.send)
+        return None if self.frames is None else Pattern(layout, self._pattern_seed, self.frames)
+
+    def recorder(self, tap: str, stem: Path | None = None) -> Recorder | None:
+        """A new recording of that tap: at `stem`, or else in the job's folder if it has one."""
+        stem = stem or (self.record / tap if self.record else None)
+        if stem is None:
+            return None
+        extension: dict[str, Any] = {"scenario": as_tables(self.scenario), "tap": tap}
+        if self.frames is not None:
+            extension |= {"pattern_frames": self.frames, "pattern_seed": self._pattern_seed}
+        return Recorder(stem, self.scenario.waveform.sample_rate_hz, extension, TAPS[tap])
+
+
+@contextlib.contextmanager
+def prepared(job: Job) -> Iterator[Job]:
+    """Check a job that has a source before anything starts, and make what it sends seekable."""
+    layout_of(job.scenario)
+    if job.send is not None and job.frames is not None:
+        raise InputError("send either a file or a number of test frames, not both")
+    if job.receive is not None and job.send is None:
+        raise InputError("there is a file to receive and none to send: add --send FILE")
+    if job.receive is not None:
+        check_writable(job.receive)
+    with contextlib.ExitStack() as stack:
+        if job.send is None and job.frames is None:
+            job = replace(job, frames=DEFAULT_FRAMES)
+        elif job.send is not None:
+            job = replace(job, send=_seekable(job.send, stack))
+        job.message()
+        if job.record is not None:
+            _prepare_recording(job.record, job.send)
+        yield job
+
+
+def _seekable(path: Path, stack: contextlib.ExitStack) -> Path:
+    """The file itself or, for a pipe or a file that doesn't state its size, a temporary copy."""
+    try:
+        if path.is_file() and path.stat().st_size:
+            return path.resolve()
+        if path.is_char_device() and path != Path("/dev/null"):
+            raise InputError(f"{path} is a device, which may never end: send a file or a pipe")
+        copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "message")
+        with path.open("rb") as source, replace_file(copy) as target:
+            shutil.copyfileobj(source, target)
+    except OSError as error:
+        raise InputError(f"cannot read {describe(error)}") from None
+    return copy
+
+
+def _prepare_recording(folder: Path, sent: Path | None) -> None:
+    make_folder(folder)
+    for tap in TAPS:
+        check_new_recording(folder / tap)
+    copy = folder / SENT_COPY
+    if sent is None or copy.resolve() == sent:
+        return
+    if copy.exists():
+        raise InputError(f"{copy} already exists, and is never overwritten: record somewhere else")
+    with sent.open("rb") as source, replace_file(copy) as target:
+        shutil.copyfileobj(source, target)

@@ -1,0 +1,148 @@
+"""The link as three processes, joined by ZeroMQ on free loopback ports."""
+
+import contextlib
+import json
+import os
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from modem.errors import InputError, LinkError
+from modem.runtime.job import Job
+from modem.runtime.report import Outcome, joined
+from modem.scenario.keys import as_tables
+
+ROLES = ("source", "relay", "destination")
+Event = dict[str, Any]
+_GRACE_SECONDS = 2.0
+_LEAD_IN_SECONDS = 0.25  # for the sockets to connect before a paced stream's clock starts
+
+
+class _Node:
+    """A worker process. Its events go on the shared queue, and last of all its exit."""
+
+    def __init__(self, role: str, events: queue.Queue[Event]) -> None:
+        self.role = role
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
+        search = [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[2])]
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "modem.runtime.worker", role],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            env=os.environ
+            | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, search))},
+        )
+        threading.Thread(target=self._forward, args=(events,), daemon=True).start()
+
+    def _forward(self, events: queue.Queue[Event]) -> None:
+        assert self.process.stdout
+        with self.process.stdout as lines:
+            for line in lines:
+                with contextlib.suppress(ValueError, TypeError):
+                    events.put({**json.loads(line), "role": self.role})
+        events.put({"event": "exit", "role": self.role})
+
+    def order(self, **fields: Any) -> None:
+        assert self.process.stdin
+        with contextlib.suppress(OSError):  # a node that has died is reported by its exit
+            self.process.stdin.write(json.dumps(fields).encode() + b"\n")
+            self.process.stdin.flush()
+
+    def cause_of_death(self) -> str:
+        status = self.process.wait()
+        if status < 0:
+            return f"killed by signal {-status} ({signal.strsignal(-status)})"
+        self._errors.seek(0)
+        last_words = self._errors.read().decode(errors="replace").strip().splitlines()[-1:]
+        return ": ".join([f"exit status {status}", *last_words])
+
+    def ask_to_stop(self) -> None:
+        assert self.process.stdin
+        with contextlib.suppress(OSError):
+            self.process.stdin.close()
+
+    def stop_by(self, deadline: float) -> None:
+        with contextlib.suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+            self.process.wait(max(0.0, deadline - time.monotonic()))
+        self.process.kill()
+        self.process.wait()
+        self._errors.close()
+
+
+@contextlib.contextmanager
+def _started(events: queue.Queue[Event]) -> Iterator[dict[str, _Node]]:
+    nodes: dict[str, _Node] = {}
+    try:
+        for role in reversed(ROLES):
+            nodes[role] = _Node(role, events)
+        yield nodes
+    finally:
+        for node in nodes.values():
+            node.ask_to_stop()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for node in nodes.values():
+            node.stop_by(deadline)
+
+
+def run_live(
+    job: Job,
+    paced: bool = False,
+    tap_port: int | None = None,
+    observe: Callable[[Event], None] = lambda event: None,
+) -> Outcome:
+    """Run a prepared job. `observe` sees the nodes' events, such as `compiling` and `progress`."""
+    events: queue.Queue[Event] = queue.Queue()
+    done: dict[str, Event] = {}
+    with _started(events) as nodes:
+
+        def from_all(kind: str) -> dict[str, Event]:
+            found = done if kind == "done" else {}
+            while len(found) < len(ROLES):
+                event = events.get()
+                _raise_failure(event, nodes[event["role"]], finished=event["role"] in done)
+                observe(event)
+                if event["event"] == kind:
+                    found[event["role"]] = event
+            return found
+
+        named = {"send": job.send, "receive": job.receive, "record": job.record}
+        paths = {name: str(path) for name, path in named.items() if path is not None}
+        for index, role in enumerate(ROLES):
+            tap = tap_port and str(tap_port + index)
+            nodes[role].order(
+                scenario=as_tables(job.scenario), frames=job.frames, paths=paths, tap=tap
+            )
+        ready = from_all("ready")
+        from_source, from_relay = ready["source"]["outputs"], ready["relay"]["outputs"]
+        inputs = {
+            "source": [],
+            "relay": from_source[:1],
+            "destination": from_relay + from_source[1:],
+        }
+        started = time.monotonic() + _LEAD_IN_SECONDS * paced
+        for role, node in nodes.items():
+            node.order(inputs=inputs[role], start=started if paced else None)
+        from_all("done")
+        seconds = time.monotonic() - started
+    relay, destination = (Outcome(**done[role]["outcome"]) for role in ROLES[1:])
+    outcome = joined(relay, destination)
+    outcome.fields["seconds"] = seconds
+    for name in ("lost_frames", "missing_bytes"):
+        outcome.fields[name] = outcome.fields[name] and list(map(tuple, outcome.fields[name]))
+    return outcome
+
+
+def _raise_failure(event: Event, node: _Node, finished: bool) -> None:
+    if event["event"] == "failed":
+        kind = InputError if event["bad_input"] else LinkError
+        raise kind(f"the {node.role} failed: {event['message']}")
+    if event["event"] == "exit" and not finished:
+        raise LinkError(f"the {node.role} died: {node.cause_of_death()}")

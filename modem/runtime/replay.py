@@ -1,0 +1,181 @@
+"""A capture as a node's input."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from modem.errors import InputError
+from modem.io.capture import Capture, resample
+from modem.io.streams import Sender
+from modem.nodes.layout import layout_of
+from modem.phy.types import Samples
+from modem.runtime.job import SENT_COPY, TAPS, Job
+from modem.runtime.pacing import Clock
+from modem.runtime.report import Outcome, Report, make_report
+from modem.runtime.stages import BLOCK_SAMPLES, DestinationStage, RelayStage
+from modem.runtime.warm_up import warm_up
+from modem.scenario.keys import at_snr, build, changed
+from modem.scenario.model import PATHS, Scenario, snr_of
+
+_HOP_INTO = {"relay": "source_relay", "destination": "relay_destination"}
+_TAPS_FOR = {"relay": ("source-tx", "relay-rx"), "destination": ("relay-tx", "destination-rx")}
+
+
+def recorded_scenario(capture: Capture) -> Scenario | None:
+    """The scenario that one of our recordings was made with."""
+    tables = capture.extension.get("scenario")
+    return None if tables is None else build(tables, f"the scenario in {capture.path}")
+
+
+def recorded_tap(capture: Capture) -> str | None:
+    tap = capture.extension.get("tap")
+    return tap if isinstance(tap, str) and tap in TAPS else None
+
+
+def natural_role(capture: Capture) -> str:
+    """The node that would have heard this capture."""
+    return "relay" if recorded_tap(capture) in _TAPS_FOR["relay"] else "destination"
+
+
+def blocks_at_rate(capture: Capture, scenario: Scenario, notes: list[str]) -> Iterator[Samples]:
+    """The capture at the scenario's sample rate. One that states no rate is taken to have it."""
+    rate, blocks = scenario.waveform.sample_rate_hz, capture.blocks(BLOCK_SAMPLES)
+    if capture.sample_rate in (None, rate):
+        return blocks
+    assert capture.sample_rate
+    notes.append(f"resampled from {capture.sample_rate:.10g} Hz to the scenario's {rate:.10g} Hz")
+    return resample(blocks, capture.sample_rate, rate)
+
+
+def replay_capture(
+    capture: Capture,
+    scenario: Scenario | None = None,
+    settings: Mapping[str, object] | None = None,
+    role: str | None = None,
+    snr_db: float | None = None,
+    receive: Path | None = None,
+    out: Path | None = None,
+    progress: Callable[[int], None] = lambda samples: None,
+) -> Report:
+    """Run one node on a capture. With `snr_db` the capture goes through the hop's channel first."""
+    role, tap = role or natural_role(capture), recorded_tap(capture)
+    recorded, notes = recorded_scenario(capture), list(capture.notes)
+    _check_request(role, tap, receive, out)
+    scenario = _scenario_for(capture, scenario, settings or {}, notes)
+    hop, heard = _HOP_INTO[role], bool(tap and tap.endswith("-rx"))
+    hears_two = role == "destination" and layout_of(scenario).signals.source_at_destination
+    if hears_two and (snr_db is not None or tap == "relay-tx"):
+        raise InputError(
+            "with a direct path the destination hears two transmitters, and this is one stream: "
+            "replay destination-rx, without added noise"
+        )
+    scale = np.float32(1)
+    if snr_db is not None:
+        if heard and recorded and getattr(recorded, hop).channel:
+            scale = np.float32(snr_of(recorded, hop) ** -0.5)
+            notes.append("the added noise comes on top of the noise in the recording")
+        elif tap is None:
+            notes.append("noise was added as if the capture's symbols had an amplitude of 1")
+        scenario = changed(
+            at_snr(scenario, snr_db, None if scenario.geometry else hop), {f"{hop}.channel": True}
+        )
+    job = replace(_what_was_sent(capture, scenario, recorded), receive=receive)
+    warm_up(role, job)
+    adds_noise = snr_db is not None
+    stage = (
+        RelayStage(job, adds_noise, out)
+        if role == "relay"
+        else DestinationStage(job, adds_noise, certain=False)
+    )
+    with stage:
+        started = time.perf_counter()
+        for block in blocks_at_rate(capture, scenario, notes):
+            stage.process(block * scale if scale != 1 else block)
+            progress(stage.samples)
+        if isinstance(stage, RelayStage):
+            outcome = stage.finish()
+            outcome.counts["frames_detected"] = stage.frames
+        else:
+            outcome = stage.finish(whole_stream=_is_whole(stage, notes))
+    if not stage.frames:
+        notes.append(f"no frame of this scenario was found by the {role}")
+    outcome.fields["seconds"], outcome.notes = time.perf_counter() - started, notes + outcome.notes
+    known = PATHS if role == "destination" else PATHS[:1]
+    as_recorded = heard and not adds_noise and scenario == recorded
+    return make_report(
+        scenario,
+        outcome,
+        known if as_recorded else [hop] * (adds_noise and not heard and bool(tap)),
+    )
+
+
+def feed_capture(
+    capture: Capture,
+    scenario: Scenario | None,
+    settings: Mapping[str, object],
+    sender: Sender,
+    paced: bool,
+) -> Outcome:
+    """Send a capture to a running node, at the scenario's sample rate, and end the stream."""
+    notes = list(capture.notes)
+    scenario = _scenario_for(capture, scenario, settings, notes)
+    clock, never = Clock(scenario.waveform.sample_rate_hz), threading.Event()
+    size = clock.block_samples(BLOCK_SAMPLES) if paced else BLOCK_SAMPLES
+    samples, started = 0, 0.0
+    for block in blocks_at_rate(capture, scenario, notes):
+        for part in np.split(block, range(size, block.size, size)):
+            samples += part.size
+            if paced:
+                clock.wait_for(samples, never)
+            sender.send(part)
+            clock, started = clock.started_by_now(samples), started or time.perf_counter()
+    sender.mark_end()
+    sender.drain()
+    seconds = time.perf_counter() - started if started else 0.0
+    return Outcome({"samples": samples}, {"seconds": seconds}, notes)
+
+
+def _scenario_for(
+    capture: Capture, given: Scenario | None, settings: Mapping[str, object], notes: list[str]
+) -> Scenario:
+    scenario = given or recorded_scenario(capture)
+    if scenario is None:
+        notes.append("the capture holds no scenario, so the default one is assumed")
+    return changed(scenario or Scenario.model_validate({}), settings)
+
+
+def _check_request(role: str, tap: str | None, receive: Path | None, out: Path | None) -> None:
+    if role not in _HOP_INTO:
+        raise InputError(f"a capture is replayed as the destination or the relay, not {role!r}")
+    if tap and tap not in _TAPS_FOR[role]:
+        raise InputError(
+            f"this is a {tap} recording, and the {role} hears {' or '.join(_TAPS_FOR[role])}"
+        )
+    if role == "relay" and receive:
+        raise InputError("the relay receives no file: write its output with --out, and replay that")
+    if role == "destination" and out:
+        raise InputError("the destination sends no samples: --out is for a replay as the relay")
+
+
+def _what_was_sent(capture: Capture, scenario: Scenario, recorded: Scenario | None) -> Job:
+    """A job whose message is the recorded one, where that is known and framed the same way."""
+    frames, copy = capture.extension.get("pattern_frames"), capture.path.parent / SENT_COPY
+    if recorded is None or layout_of(recorded) != layout_of(scenario):
+        return Job(scenario)
+    seed = capture.extension.get("pattern_seed")
+    if type(frames) is int and type(seed) is int and 0 <= seed < 2**63:
+        return Job(scenario, frames=frames, pattern_seed=seed)
+    return Job(scenario, send=copy if copy.is_file() else None)
+
+
+def _is_whole(stage: DestinationStage, notes: list[str]) -> bool:
+    """Whether the capture is long enough to have held every frame that is known to exist."""
+    frames = stage.message.frames if stage.message else stage.reassembly.frames
+    whole = stage.samples >= 0.997 * (frames or 0) * stage.layout.frame_samples
+    if not whole:
+        notes.append("the capture holds only a part of the transmission, so FER is not known")
+    return whole

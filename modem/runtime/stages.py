@@ -1,0 +1,199 @@
+"""Each node with what surrounds it in every driver: its channel, recordings and counters."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from modem.io.capture import Recorder
+from modem.nodes.channels import Channel, hop_delay_samples, tail_samples
+from modem.nodes.destination import Destination, Frames
+from modem.nodes.layout import layout_of
+from modem.nodes.relay import Relay
+from modem.nodes.source import Emission, Source
+from modem.phy.types import Samples
+from modem.runtime.counting import DestinationCounter, RelayCounter
+from modem.runtime.health import Health
+from modem.runtime.job import Job
+from modem.runtime.reassembly import Reassembly
+from modem.runtime.report import Outcome
+from modem.scenario.model import HOPS
+
+BLOCK_SAMPLES = 1 << 17
+
+
+class Stage(contextlib.ExitStack):
+    """Closing a stage finishes its recordings. `watch` sees what it hears, or the source sends."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__()
+        self.job, self.layout = job, layout_of(job.scenario)
+        self.message = job.message()
+        self.watch: Callable[[Samples], None] = lambda block: None
+        self.samples = 0
+
+    def _recorder(self, tap: str, stem: Path | None = None) -> Recorder | None:
+        recorder = self.job.recorder(tap, stem)
+        return self.enter_context(recorder) if recorder else None
+
+    def _observe(self, block: Samples, recorder: Recorder | None) -> None:
+        self.samples += block.size
+        self.watch(block)
+        if recorder:
+            recorder.write(block)
+
+
+class SourceStage(Stage):
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self._source = Source(self.layout)
+        self._recording = self._recorder("source-tx")
+        self.frames = 0
+
+    def blocks(self, block_samples: int = BLOCK_SAMPLES) -> Iterator[Emission]:
+        """The whole transmission, in blocks of at most `block_samples`."""
+        for emission in self._emissions(max(1, block_samples // self.layout.frame_samples)):
+            for start in range(0, emission.to_relay.size, block_samples):
+                part = Emission(*(stream[start : start + block_samples] for stream in emission))
+                self._observe(part.to_relay, self._recording)
+                yield part
+
+    def _emissions(self, frames_at_once: int) -> Iterator[Emission]:
+        assert self.message
+        period = self.layout.frame_samples
+        while count := min(frames_at_once, self.message.frames - self.frames):
+            if self._recording:
+                for number in range(self.frames, self.frames + count):
+                    self._recording.annotate(number * period, period, "frame", sequence=number)
+            yield self._source.process(self.message.packets(self.frames, count))
+            self.frames += count
+        yield self._source.flush()
+        silence = np.zeros(tail_samples(self.job.scenario), np.complex64)
+        yield Emission(silence, silence)
+
+    def finish(self) -> Outcome:
+        return Outcome({"frames_sent": self.frames, "samples": self.samples})
+
+
+class ReceivingStage(Stage):
+    """`channel` is False where the input has been through one already."""
+
+    def __init__(self, job: Job, hop: str, channel: bool) -> None:
+        super().__init__(job)
+        scenario = job.scenario
+        self.channel = Channel(scenario, hop) if channel else None
+        self._delay = sum(hop_delay_samples(scenario, h) for h in HOPS[: HOPS.index(hop) + 1])
+        lead = hop if self.layout.payload_bits else "source_destination"
+        self._health = Health(self.layout, getattr(scenario, lead).fading != "none")
+
+    def _hear(self, block: Samples, recorder: Recorder | None, index: int = 0) -> Samples:
+        heard = self.channel.process(block, index) if self.channel else block
+        self._observe(heard, recorder)
+        self._health.watch_samples(heard)
+        return heard
+
+
+class RelayStage(ReceivingStage):
+    def __init__(self, job: Job, channel: bool = True, out: Path | None = None) -> None:
+        super().__init__(job, "source_relay", channel)
+        self.relay = Relay(self.layout)
+        self._counter = None
+        if self.message and self.layout.slots.signal_time:
+            self._counter = RelayCounter(self.layout, self.message, self._delay)
+        self._heard, self._sent = self._recorder("relay-rx"), self._recorder("relay-tx", out)
+        self.frames = 0
+
+    def process(self, block: Samples) -> Samples:
+        out = self.relay.process(self._hear(block, self._heard))
+        frames = self.relay.finished
+        self.frames += len(frames.starts)
+        self._health.watch_frames(frames.starts, frames.gain, frames.noise)
+        if self._counter and len(frames.starts):
+            self._counter.count(frames)
+        for recorder in filter(None, (self._heard, self._sent)):
+            for start in frames.starts:
+                recorder.annotate(start, self.layout.frame_samples, "frame")
+        if self._sent:
+            self._sent.write(out)
+        return out
+
+    def finish(self) -> Outcome:
+        counts = {"relay_frames": self.frames, "samples": self.samples}
+        counts |= {"bad_samples": self.relay.input.bad_samples, **self._health.counts()}
+        return Outcome(counts | (self._counter.counts() if self._counter else {}))
+
+
+class DestinationStage(ReceivingStage):
+    """`certain` is False where the message is only what a user or a file's metadata claims."""
+
+    def __init__(self, job: Job, channel: bool = True, certain: bool = True) -> None:
+        super().__init__(job, "relay_destination", channel)
+        self.destination = Destination(self.layout, job.scenario.destination.detector)
+        self.reassembly = Reassembly(self.layout.user_bytes, job.receive)
+        self.callback(self.reassembly.close)
+        self._counter = None
+        if self.message:
+            self._counter = DestinationCounter(self.layout, self.message, self._delay)
+        self._certain = certain
+        self._heard = self._recorder("destination-rx")
+        self.frames = self._frames_ok = self._user_bytes = 0
+
+    def process(self, block: Samples, index: int = 0) -> list[Frames]:
+        """Take a block from the relay or, with `index` 1, from the source."""
+        return self._take(self.destination.process(self._hear(block, self._heard, index)))
+
+    def _take(self, batches: list[Frames]) -> list[Frames]:
+        for frames in batches:
+            contents = frames.contents
+            self.frames += len(frames)
+            self._frames_ok += int(np.count_nonzero(contents.ok))
+            self._user_bytes += int(contents.lengths[contents.ok].sum())
+            self._health.watch_frames(frames.starts, frames.lead.gain, frames.lead.noise)
+            self.reassembly.take(contents)
+            if self._counter:
+                self._counter.count(frames)
+            if self._heard:
+                self._annotate(self._heard, frames)
+        return batches
+
+    def _annotate(self, recorder: Recorder, frames: Frames) -> None:
+        rows = frames.starts, frames.contents.ok.tolist(), frames.contents.sequences.tolist()
+        for start, ok, sequence in zip(*rows, strict=True):
+            fields = {"sequence": sequence} if ok else {}
+            recorder.annotate(start, self.layout.frame_samples, "frame", crc_ok=ok, **fields)
+
+    def finish(self, whole_stream: bool = True) -> Outcome:
+        """End the stream. Unless it is whole, how many frames were sent is not taken on trust."""
+        self._take(self.destination.flush())
+        notes = ["the stream ends inside a frame"] if self.destination.inside_frame else []
+        errors, message = self._counter.counts() if self._counter else {}, self.message
+        if errors.get("undetected_errors") and not self._certain:
+            notes.append("good frames differ from the data expected, so bit errors are not counted")
+            errors, message = {}, None
+        undetected = errors.get("undetected_errors", 0)
+        size = message.size if message and whole_stream else None
+        delivery = self.reassembly.finish(size, trusted=not undetected)
+        counts = {
+            "frames_detected": self.frames,
+            "frames_ok": self._frames_ok - undetected,
+            "user_bits": 8 * max(0, self._user_bytes - undetected * self.layout.user_bytes),
+            "airtime_symbols": self.samples // self.layout.samples_per_symbol,
+            "samples": self.samples,
+            "bad_samples": self.destination.input.bad_samples,
+            **self._health.counts(),
+            **errors,
+        }
+        if delivery.frames_sent is not None and whole_stream:
+            on_air = delivery.frames_sent + self.layout.lag_frames
+            counts["frames_sent"] = delivery.frames_sent
+            counts["airtime_symbols"] = on_air * self.layout.slots.frame_symbols
+        fields = {
+            "complete": not delivery.lost_frames,
+            "lost_frames": delivery.lost_frames,
+            "missing_bytes": None
+            if self.job.frames and not self.job.receive
+            else delivery.missing_bytes,
+            "partial_file": delivery.partial_file,
+        }
+        return Outcome(counts, fields, notes + delivery.notes)

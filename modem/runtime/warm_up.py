@@ -1,0 +1,49 @@
+"""Loading a node's kernels before its stream starts, so that no peer waits on the compiler."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modem.nodes.coding import Flow
+from modem.nodes.layout import Layout
+from modem.runtime.counting import tally_decisions
+from modem.runtime.job import Job
+from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
+from modem.timecode.code import TimeCode
+
+
+def warm_up(role: str, job: Job) -> None:
+    """Run a throwaway node for a moment."""
+    job = replace(job, send=None, frames=1, receive=None, record=None)
+    silence = np.zeros(64, np.complex64)
+    if role == "source":
+        with SourceStage(job) as source:
+            next(source.blocks())
+        return
+    with RelayStage(job) if role == "relay" else DestinationStage(job) as stage:
+        assert stage.channel
+        for index in range(stage.channel.inputs):
+            stage.channel.process(silence, index)
+        stage.process(silence)
+    layout = stage.layout
+    code = TimeCode(layout.slots.pairs, layout.slots.component_pairs)
+    words = code.encode(np.zeros((1, layout.time_bits), np.uint8))
+    if role == "relay":
+        tally_decisions(words[:0], words[:0], 1, np.zeros(0, np.int64))
+    else:
+        code.decode(words)
+    if role == "destination" or layout.forwarding == "decode":
+        _warm_decoders(layout)
+
+
+def warm_up_link(job: Job) -> None:
+    for role in ("source", "relay", "destination"):
+        warm_up(role, job)
+
+
+def _warm_decoders(layout: Layout) -> None:
+    signal = next(filter(None, layout.signals))
+    for choice in {layout.first_code, layout.second_code, layout.direct_code}:
+        flow = Flow(choice, 72, 1, 1024)
+        sent = flow.encode(np.zeros((1, 72), np.uint8))[0]
+        flow.decode(sent, np.ones((1, 1024), np.complex64), np.ones(1, np.float32), signal, False)

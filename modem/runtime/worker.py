@@ -1,0 +1,105 @@
+"""One node of `modem run`, as a process: `python -m modem.runtime.worker ROLE`.
+
+Orders come on standard input and events go to standard output, a JSON object a line. Samples go
+over ZeroMQ alone. When standard input closes, because the parent asks or has died, the node stops.
+"""
+
+import contextlib
+import dataclasses
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from modem.errors import InputError, LinkError
+from modem.io.endpoints import ANY_FREE_PORT, Endpoint, endpoint
+from modem.io.streams import Control, Receiver, Sender, Tap
+from modem.jit import on_first_compile
+from modem.nodes.layout import layout_of
+from modem.runtime.job import Job
+from modem.runtime.pacing import Clock
+from modem.runtime.pumps import Ending, pump_destination, pump_relay, pump_source
+from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
+from modem.runtime.warm_up import warm_up
+from modem.scenario.keys import build
+
+_GRACE_SECONDS = 3.0
+_PROGRESS_SECONDS = 0.1
+
+
+def _emit(event: str, **fields: Any) -> None:
+    with contextlib.suppress(BrokenPipeError):
+        print(json.dumps({"event": event, **fields}), flush=True)
+
+
+def _listen(orders: queue.Queue[dict[str, Any]], stop: threading.Event) -> None:
+    for line in sys.stdin:
+        orders.put(json.loads(line))
+    stop.set()
+    time.sleep(_GRACE_SECONDS)
+    os._exit(1)
+
+
+class _Progress:
+    def __init__(self) -> None:
+        self._next = 0.0
+
+    def __call__(self, samples: int) -> None:
+        if time.monotonic() > self._next:
+            self._next = time.monotonic() + _PROGRESS_SECONDS
+            _emit("progress", samples=samples)
+
+
+def _work(role: str, orders: queue.Queue[dict[str, Any]], control: Control) -> Ending:
+    order = orders.get()
+    paths: dict[str, Any] = {name: Path(path) for name, path in order["paths"].items()}
+    job = Job(build(order["scenario"], "scenario"), frames=order["frames"], **paths)
+    layout = layout_of(job.scenario)
+    outputs = {"source": 1 + bool(layout.signals.source_at_destination), "relay": 1}.get(role, 0)
+    with contextlib.ExitStack() as stack:
+        free_port = Endpoint(ANY_FREE_PORT, bind=True)
+        senders = [stack.enter_context(Sender(free_port, control)) for _ in range(outputs)]
+        tap = stack.enter_context(Tap(endpoint(order["tap"], bind=True))) if order["tap"] else None
+        warm_up(role, job)
+        _emit("ready", outputs=[sender.address for sender in senders])
+        order = orders.get()
+        ends = [Endpoint(address, bind=False) for address in order["inputs"]]
+        receivers = [stack.enter_context(Receiver(end, control)) for end in ends]
+        clock = (
+            Clock(job.scenario.waveform.sample_rate_hz, order["start"]) if order["start"] else None
+        )
+        kinds = {"source": SourceStage, "relay": RelayStage, "destination": DestinationStage}
+        stage = stack.enter_context(kinds[role](job))
+        if tap:
+            stage.watch = tap.send
+        if isinstance(stage, SourceStage):
+            return pump_source(stage, senders, control, clock)
+        if isinstance(stage, RelayStage):
+            return pump_relay(stage, receivers[0], senders[0])
+        assert isinstance(stage, DestinationStage)
+        return pump_destination(stage, receivers, _Progress(), clock)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    orders: queue.Queue[dict[str, Any]] = queue.Queue()
+    control = Control()
+    threading.Thread(target=_listen, args=(orders, control.stop), daemon=True).start()
+    on_first_compile(lambda: _emit("compiling"))
+    try:
+        ending = _work(sys.argv[1], orders, control)
+        if ending.failure:
+            raise ending.failure
+        _emit("done", outcome=dataclasses.asdict(ending.outcome))
+    except (InputError, LinkError) as error:
+        _emit("failed", message=str(error), bad_input=isinstance(error, InputError))
+    os._exit(0)  # everything is closed, and unloading the compiler would only cost time
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""One hop in Gaussian noise with perfect synchronisation. `snr` is Es/N0 as a power ratio."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from modem.theory.constellations import BITS_PER_SYMBOL, points
+
+
+def q_function(x: float) -> float:
+    """The chance that a standard normal variable is above x."""
+    return float(special.ndtr(-x))
+
+
+def _axis_errors(modulation: str, snr: float) -> NDArray[np.float64]:
+    """[sent, decided] on one axis of BPSK or square QAM, for wrong decisions, in order of level."""
+    levels = np.unique(points(modulation).real.round(12))
+    borders = np.concatenate(([-np.inf], (levels[1:] + levels[:-1]) / 2, [np.inf]))
+    beyond = special.ndtr(-np.abs(borders - levels[:, None]) * np.sqrt(2 * snr))
+    return np.abs(np.diff(beyond)) * (1 - np.eye(levels.size))
+
+
+def _beyond_angle(angle: float, snr: float) -> float:
+    """Craig's integral: the chance that noise turns a point by more than `angle` one way."""
+    nodes, weights = np.polynomial.legendre.leggauss(64)
+    theta = (nodes + 1) / 2 * (np.pi - angle)
+    integrand = np.exp(-snr * (np.sin(angle) / np.sin(theta)) ** 2)
+    return float(integrand @ weights * (np.pi - angle) / (4 * np.pi))
+
+
+@functools.lru_cache(maxsize=4096)
+def symbol_error_rate(modulation: str, snr: float) -> float:
+    if modulation == "8psk":
+        return 2 * _beyond_angle(np.pi / 8, snr)
+    axis = float(_axis_errors(modulation, snr).sum(axis=1).mean())
+    return axis if modulation == "bpsk" else axis * (2 - axis)
+
+
+@functools.lru_cache(maxsize=4096)
+def bit_error_rate(modulation: str, snr: float) -> float:
+    """The exact rate with Gray coding.
+
+    >>> round(bit_error_rate("bpsk", 10**0.96), 6)
+    1e-05
+    """
+    if modulation == "8psk":  # one, two, two and two bits wrong, on average, by sector
+        return 2 / 3 * (_beyond_angle(np.pi / 8, snr) + _beyond_angle(3 * np.pi / 8, snr))
+    errors = _axis_errors(modulation, snr)
+    gray = np.arange(len(errors)) ^ (np.arange(len(errors)) >> 1)
+    wrong_bits = np.bitwise_count(gray[:, None] ^ gray)
+    return float((errors * wrong_bits).sum(axis=1).mean() / np.log2(len(errors)))
+
+
+@functools.lru_cache(maxsize=4096)
+def bit_information(modulation: str, snr: float) -> float:
+    """The mutual information of a soft-demapped bit, 0 to 1, by Gauss-Hermite quadrature."""
+    x, bits = points(modulation), BITS_PER_SYMBOL[modulation]
+    nodes, weights = np.polynomial.hermite.hermgauss(12)
+    noise, chance = (
+        np.add.outer(nodes, 1j * nodes).ravel(),
+        np.outer(weights, weights).ravel() / np.pi,
+    )
+    apart = np.subtract.outer(x, x)[:, :, None] * np.sqrt(snr) + noise
+    likelihood = np.exp(np.abs(noise) ** 2 - np.abs(apart) ** 2)
+    differing, lost = np.bitwise_xor.outer(np.arange(x.size), np.arange(x.size)), 0.0
+    for bit in range(bits):
+        agreeing = np.einsum("sc,scn->sn", 1.0 - (differing >> bit & 1), likelihood)
+        lost += (np.log2(likelihood.sum(axis=1) / agreeing) @ chance).mean()
+    return float(np.clip(1 - lost / bits, 0, 1))
