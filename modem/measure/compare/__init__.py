@@ -1,0 +1,1 @@
+"""The best signal-time link against the best conventional one."""

@@ -1,0 +1,80 @@
+"""A measured point as one row of a table: its report, intervals and predictions."""
+
+from typing import Any
+
+from modem.measure.intervals import burst_interval, frame_interval
+from modem.measure.prediction import has_closed_form, paper_rate, predict
+from modem.nodes.layout import Layout, layout_of
+from modem.runtime.report import FLOWS, Counts, Outcome, make_report
+from modem.scenario.model import PATHS, Scenario
+
+Row = dict[str, Any]
+# Of a report's fields, those that describe one stream and don't add up over many.
+_OF_ONE_STREAM = (
+    *("bad_samples", "dropouts", "gain_steps", "timing_jumps", "notes"),
+    *("complete", "lost_frames", "missing_bytes", "partial_file"),
+    *("paced_blocks", "late_blocks", "latency_median_ms", "latency_max_ms"),
+)
+
+
+def measured_row(scenario: Scenario, counts: Counts, seconds: float) -> Row:
+    """A BER with no errors behind it is None: `ber_high` is all that was learnt."""
+    layout = layout_of(scenario)
+    report = make_report(scenario, Outcome(counts, {"seconds": seconds}))
+    row = {name: value for name, value in report.to_dict().items() if name not in _OF_ONE_STREAM}
+    for name in ("ber", *(f"{flow}_ber" for flow in FLOWS)):
+        row[name] = row[name] or None
+    # Behind a relay that sends a frame later, one wrong slot costs two neighbouring frames.
+    together, sent = 1 + layout.lag_frames, counts["frames_sent"]
+    fer_low, fer_high = frame_interval((sent - counts["frames_ok"]) / together, sent / together)
+    if_all_arrive = 8 * layout.user_bytes * sent / counts["airtime_symbols"]
+    expected = predict(scenario) if has_closed_form(scenario) else None
+    return row | {
+        **_ber_interval(scenario, layout, counts),
+        "fer_low": fer_low,
+        "fer_high": fer_high,
+        "goodput_low": if_all_arrive * (1 - fer_high),
+        "goodput_high": if_all_arrive * (1 - fer_low),
+        "predicted_ber": expected.ber if expected else None,
+        "predicted_fer": expected.fer if expected else None,
+        "predicted_goodput": expected.goodput_bits_per_symbol if expected else None,
+        "paper_rate": paper_rate(scenario),
+    }
+
+
+def _ber_interval(scenario: Scenario, layout: Layout, counts: Counts) -> Row:
+    frames, together = counts["frames_detected"], 1 + layout.lag_frames
+    if not frames:
+        return {"ber_low": None, "ber_high": None}
+    errors = sum(counts[f"{flow}_bit_errors"] for flow in FLOWS)
+    possible = 1 if _errs_bit_by_bit(scenario, layout) else layout.packet_bits / 2
+    burst = max(possible, counts["worst_frame_errors"])
+    ends = burst_interval(
+        errors / together, counts["squared_errors"] / together, frames / together, burst
+    )
+    low, high = (min(1.0, end * together / (frames * layout.packet_bits)) for end in ends)
+    return {"ber_low": low, "ber_high": high}
+
+
+def _errs_bit_by_bit(scenario: Scenario, layout: Layout) -> bool:
+    """Whether nothing in the link, no word, code, fade or phase slip, can ruin a frame at once."""
+    paths = [getattr(scenario, name) for name in PATHS]
+    codes = (layout.first_code, layout.second_code, layout.direct_code)
+    return not (
+        layout.slots.signal_time
+        or any(code.name != "none" for code in codes)
+        or any(path.fading != "none" or path.phase_noise_deg for path in paths)
+    )
+
+
+def gain_between(first: Row, second: Row) -> tuple[float | None, float | None, float | None]:
+    """The ratio of two goodputs, and an interval from the far ends of both of theirs."""
+    pairs = (
+        ("goodput_bits_per_symbol",) * 2,
+        ("goodput_low", "goodput_high"),
+        ("goodput_high", "goodput_low"),
+    )
+    gain, low, high = (
+        first[top] / second[bottom] if second[bottom] else None for top, bottom in pairs
+    )
+    return gain, low, high

@@ -1,0 +1,219 @@
+"""A sweep's folder. `sweep.json` says what was measured, and `batches.jsonl` holds every count.
+
+The journal is only ever appended to, so a kill can tear its last line and nothing else. The table
+and the figures are derived from these two files.
+"""
+
+import contextlib
+import fcntl
+import json
+import platform
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from modem.errors import InputError, describe
+from modem.files import make_folder, read_text, write_text, writing
+from modem.measure.rows import Row
+from modem.measure.sweep.plan import Budget, Design, Point
+from modem.measure.workers import Batch
+from modem.runtime.report import FLOWS
+from modem.scenario.keys import as_tables, build, differences
+from modem.version import __version__
+
+FORMAT_VERSION = 1
+RECORD, JOURNAL, TABLE = "sweep.json", "batches.jsonl", "results.csv"
+FIGURES = ("ber", "fer", "goodput", "gain")
+_OUTPUTS = (JOURNAL, TABLE, *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")))
+_NEEDED_COUNTS = {
+    *("frames_sent", "frames_detected", "frames_ok", "airtime_symbols", "user_bits"),
+    *("squared_errors", "worst_frame_errors"),
+    *(f"{flow}_{kind}" for flow in FLOWS for kind in ("bits", "bit_errors")),
+}
+
+
+@dataclass
+class Results:
+    """A sweep's points, in the order in which they were first asked for."""
+
+    folder: Path
+    design: Design
+    points: dict[str, Point]
+
+    def rows(self) -> list[Row]:
+        """The measured points: by axis values as asked for, then by SNR."""
+        measured = [point for point in self.points.values() if point.batches]
+        groups = [tuple(point.labels[axis] for axis in self.design.axes) for point in measured]
+        order = {group: index for index, group in enumerate(dict.fromkeys(groups))}
+        places = [
+            (order[group], point.labels["snr_db"], point.labels["scheme"] == "conventional")
+            for group, point in zip(groups, measured, strict=True)
+        ]
+        return [
+            point.row()
+            for _, point in sorted(zip(places, measured, strict=True), key=lambda pair: pair[0])
+        ]
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "commpy")}
+    return {"modem": __version__, "python": platform.python_version(), **libraries}
+
+
+def read_record(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    """A versioned JSON file of ours."""
+    try:
+        record = json.loads(read_text(path, 64 << 20))
+        known, version = record["format"] == kind, int(record["format_version"])
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        known = False
+    if not known:
+        raise InputError(f"{path} is damaged, or is not the record of a {kind}")
+    if version > newest:
+        raise InputError(
+            f"{path} has format version {version}, and this modem reads up to {newest}"
+        )
+    return dict(record)
+
+
+def read_results(folder: Path) -> Results:
+    """Open a sweep's folder, or the folder of one of its files."""
+    folder = folder.parent if folder.is_file() else folder
+    if not (folder / RECORD).is_file():
+        raise InputError(f"{folder} holds no sweep: it has no {RECORD}")
+    record = read_record(folder / RECORD, "signal-time sweep", FORMAT_VERSION)
+    try:
+        design = Design(
+            build(record["scenario"], str(folder / RECORD)),
+            record["snr_path"],
+            tuple(record["axes"]),
+        )
+        points = {point.key: point for point in map(design.point, record["points"])}
+    except (TypeError, KeyError, AttributeError):
+        raise InputError(f"{folder / RECORD} is damaged") from None
+    try:
+        with (folder / JOURNAL).open("rb") as journal:
+            _replay_journal(journal, points)
+    except FileNotFoundError:
+        if (folder / TABLE).exists():
+            raise InputError(f"{folder / JOURNAL}, which holds the counts, is missing") from None
+    except OSError as error:
+        raise InputError(f"cannot read {describe(error)}") from None
+    return Results(folder, design, points)
+
+
+def _replay_journal(journal: BinaryIO, points: dict[str, Point]) -> None:
+    for number, line in enumerate(journal, 1):
+        if not line.endswith(b"\n"):
+            return
+        try:
+            entry = json.loads(line)
+            point = points[json.dumps(entry["point"], sort_keys=True)]
+            index, counts = entry["batch"], entry["counts"]
+            sound = all(type(value) is int and value >= 0 for value in counts.values())
+            sound &= (
+                counts.keys() >= _NEEDED_COUNTS
+                and counts["frames_sent"] > 0 < counts["airtime_symbols"]
+            )
+            if not sound or index not in (len(point.batches), max(len(point.batches) - 1, 0)):
+                raise ValueError
+            point.put(index, Batch(counts, float(entry["seconds"])))
+            point.stopped_by = str(entry["stopped_by"])
+        except (ValueError, TypeError, KeyError, AttributeError):
+            raise InputError(f"{journal.name}, line {number} is damaged") from None
+
+
+class Journal:
+    """Saves batches as they come."""
+
+    def __init__(self, results: Results, file: BinaryIO) -> None:
+        self.results, self._file = results, file
+
+    def save(self, point: Point) -> None:
+        """Store the point's last batch, and whether it has stopped."""
+        batch = point.batches[-1]
+        entry = {
+            "point": point.labels,
+            "batch": len(point.batches) - 1,
+            "stopped_by": point.stopped_by,
+        }
+        line = memoryview(json.dumps(entry | batch._asdict()).encode() + b"\n")
+        with writing(self.results.folder / JOURNAL):
+            while line:
+                line = line[self._file.write(line) :]
+
+
+@contextlib.contextmanager
+def open_for_sweep(
+    folder: Path, design: Design, points: list[Point], budget: Budget
+) -> Iterator[Journal]:
+    """Start a sweep in the folder, or go on with the one that is there."""
+    make_folder(folder)
+    if not (folder / RECORD).exists():
+        for name in _OUTPUTS:
+            if (folder / name).exists():
+                raise InputError(
+                    f"{folder} holds a {name} that is no part of a sweep: use another folder"
+                )
+    with _locked(folder):
+        results, runs = Results(folder, design, {}), []
+        if (folder / RECORD).exists():
+            results = read_results(folder)
+            _refuse_another(results, design)
+            runs = list(
+                read_record(folder / RECORD, "signal-time sweep", FORMAT_VERSION).get("runs", [])
+            )
+        for point in points:
+            results.points.setdefault(point.key, point)
+        run = {"budget": asdict(budget), "versions": versions()}
+        _write_record(results, runs if run in runs[-1:] else [*runs, run])
+        with writing(folder / JOURNAL):
+            file = (folder / JOURNAL).open("a+b", buffering=0)
+            file.seek(0)
+            file.truncate(file.read().rfind(b"\n") + 1)
+        with file:
+            yield Journal(results, file)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """A lock that the system drops when its process dies, and that forked workers don't inherit."""
+    with writing(folder):
+        lock = (folder / ".lock").open("w")
+    with lock:
+        try:
+            fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise InputError(f"another sweep is running in {folder}") from None
+        yield
+
+
+def _refuse_another(results: Results, design: Design) -> None:
+    held = results.design
+    changes = [key for key in differences(held.scenario, design.scenario) if key != "frame.scheme"]
+    changes += ["the swept hop"] * (held.snr_path != design.snr_path)
+    changes += ["the axes"] * (set(held.axes) != set(design.axes))
+    if changes:
+        raise InputError(
+            f"{results.folder} holds the results of another scenario, which differs in "
+            f"{', '.join(changes)}. Use another folder."
+        )
+
+
+def _write_record(results: Results, runs: list[Any]) -> None:
+    design = results.design
+    record = {
+        "format": "signal-time sweep",
+        "format_version": FORMAT_VERSION,
+        "seed": design.scenario.seed,
+        "scenario": as_tables(design.scenario),
+        "snr_path": design.snr_path,
+        "axes": design.axes,
+        "runs": runs,
+        "points": [point.labels for point in results.points.values()],
+    }
+    write_text(results.folder / RECORD, json.dumps(record, indent=1) + "\n")

@@ -1,0 +1,168 @@
+"""What a sweep measures, in which batches, and when a point stops.
+
+A point's batches have fixed sizes and seeds, and its stop rule is applied to them in order. So its
+counts depend on neither the workers, nor the other points, nor any interruption.
+"""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from modem.errors import InputError, suggestion
+from modem.measure.rows import Row, measured_row
+from modem.measure.workers import Batch, reseeded
+from modem.nodes.layout import layout_of
+from modem.runtime.report import Counts, add_counts
+from modem.scenario.keys import KEYS, at_snr, changed, check_key, value_of
+from modem.scenario.model import HOPS, PATHS, Scenario
+
+SCHEMES = ("signal-time", "conventional")
+MAX_POINTS = 10_000
+_FIRST_BATCH_SYMBOLS = 1 << 19
+_MOST_DOUBLINGS = 3
+_TURBO_BATCH_FRAMES = 32
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A point stops at whichever comes first. `min_errors` counts frames, and 0 switches it off."""
+
+    max_frames: int
+    min_errors: int
+    max_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.max_frames <= 10**12:
+            raise InputError(f"max frames must be from 1 to 10^12, not {self.max_frames}")
+        if self.min_errors < 0:
+            raise InputError(f"min errors must be 0 or more, not {self.min_errors}")
+        if self.max_seconds is not None and not 0 < self.max_seconds < math.inf:
+            raise InputError(f"max seconds must be above 0 and finite, not {self.max_seconds}")
+
+
+@dataclass(frozen=True)
+class Design:
+    """What all points in one folder share."""
+
+    scenario: Scenario
+    snr_path: str | None = None  # None for both hops
+    axes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.snr_path not in (None, *PATHS):
+            hint = suggestion(str(self.snr_path), PATHS)
+            raise InputError(f"unknown hop {self.snr_path}.{hint} They are {', '.join(PATHS)}.")
+        if (
+            self.snr_path == PATHS[2]
+            and self.scenario.direct.zeta is None
+            and "direct.zeta" not in self.axes
+        ):
+            raise InputError("there is no direct path to sweep: set direct.zeta")
+        swept = [self.snr_path] if self.snr_path else HOPS
+        owned = [f"{path}.{key}" for path in swept for key in ("snr_db", "distance")]
+        owned += ["path_loss.power_db"] * bool(self.scenario.geometry)
+        for key in itertools.chain(*map(keys_of, self.axes)):
+            if key in (*owned, "frame.scheme"):
+                raise InputError(f"{key} can't be an axis: the sweep sets it itself")
+
+    def point(self, labels: Mapping[str, Any]) -> "Point":
+        """The point with that scheme, SNR and value on each axis."""
+        settings = {key: labels[axis] for axis in self.axes for key in keys_of(axis)}
+        try:
+            scenario = changed(self.scenario, settings | {"frame.scheme": labels["scheme"]})
+            scenario = at_snr(scenario, labels["snr_db"], self.snr_path)
+            layout_of(scenario)
+        except InputError as error:
+            raise InputError(f"at {describe(labels)}: {error}") from None
+        spelt = {axis: value_of(scenario, keys_of(axis)[0]) for axis in self.axes}
+        return Point(
+            {"scheme": scenario.frame.scheme, "snr_db": float(labels["snr_db"]), **spelt}, scenario
+        )
+
+    def grid(
+        self, schemes: Sequence[str], snrs_db: Sequence[float], axes: Mapping[str, Sequence[object]]
+    ) -> list["Point"]:
+        columns: dict[str, Sequence[object]] = {**axes, "snr_db": snrs_db, "scheme": schemes}
+        size = math.prod(map(len, columns.values()))
+        if not 0 < size <= MAX_POINTS:
+            raise InputError(f"a sweep has from 1 to {MAX_POINTS:,} points, and this has {size:,}")
+        return [
+            self.point(dict(zip(columns, values, strict=True)))
+            for values in itertools.product(*columns.values())
+        ]
+
+
+def keys_of(axis: str) -> list[str]:
+    """The scenario keys that an axis sets. A hop's key without a table means both hops."""
+    both = [f"{hop}.{axis}" for hop in HOPS]
+    if both[0] in KEYS:
+        return both
+    check_key(axis)
+    return [axis]
+
+
+def describe(labels: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in labels.items())
+
+
+@dataclass
+class Point:
+    labels: dict[str, Any]
+    scenario: Scenario
+    batches: list[Batch] = field(default_factory=list)
+    stopped_by: str = "unfinished"
+    counts: Counts = field(default_factory=dict)
+    seconds: float = 0.0
+
+    def __post_init__(self) -> None:
+        layout = layout_of(self.scenario)
+        self.key = json.dumps(self.labels, sort_keys=True)
+        self._first = 2 ** max(
+            1, round(math.log2(_FIRST_BATCH_SYMBOLS / layout.slots.frame_symbols))
+        )
+        self._doublings = _MOST_DOUBLINGS
+        if "turbo" in (layout.first_code.name, layout.second_code.name):
+            self._first, self._doublings = min(self._first, _TURBO_BATCH_FRAMES), 0
+
+    def batch_frames(self, index: int, budget: Budget) -> int:
+        """A batch's size: 1, 1, 2, 4, 8, 8, ... units, and 0 past the budget."""
+        growing = min(index, self._doublings + 1)
+        before = (2 ** (growing - 1) if growing else 0) + (index - growing) * 2**self._doublings
+        size = 2 ** min(max(index - 1, 0), self._doublings)
+        return max(0, min(size * self._first, budget.max_frames - before * self._first))
+
+    def batch_scenario(self, index: int) -> Scenario:
+        return reseeded(self.scenario, self.key, index)
+
+    def put(self, index: int, batch: Batch) -> None:
+        """Add the next batch, or replace a last one that a smaller budget cut short."""
+        replaces = index < len(self.batches)
+        self.batches[index:] = [batch]
+        parts = self.batches if replaces else [Batch(self.counts, self.seconds), batch]
+        self.counts = add_counts(part.counts for part in parts)
+        self.seconds = sum(part.seconds for part in parts)
+
+    def next_batch(self, budget: Budget) -> int:
+        """The index of the batch to measure next, if the point goes on."""
+        last = len(self.batches) - 1
+        short = last >= 0 and self.batches[last].counts["frames_sent"] < self.batch_frames(
+            last, budget
+        )
+        return last if short else last + 1
+
+    def reason_to_stop(self, budget: Budget) -> str | None:
+        if not self.batches or self.next_batch(budget) < len(self.batches):
+            return None
+        sent = self.counts["frames_sent"]
+        if budget.min_errors and sent - self.counts["frames_ok"] >= budget.min_errors:
+            return "errors"
+        if sent >= budget.max_frames:
+            return "frames"
+        return "time" if budget.max_seconds and self.seconds >= budget.max_seconds else None
+
+    def row(self) -> Row:
+        measured = measured_row(self.scenario, self.counts, self.seconds)
+        return self.labels | measured | {"stopped_by": self.stopped_by}

@@ -1,0 +1,121 @@
+"""Running a sweep: keep the workers busy, and count each point's batches in order."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from pathlib import Path
+
+from modem.files import write_csv
+from modem.measure.rows import Row
+from modem.measure.sweep.folder import TABLE, Journal, Results, open_for_sweep
+from modem.measure.sweep.plan import SCHEMES, Budget, Design, Point
+from modem.measure.workers import Batch, Pool, measure, open_pool, result_of
+from modem.scenario.model import Scenario
+from modem.version import __version__
+
+Observer = Callable[[Sequence[Point]], None]
+_SECONDS_BETWEEN_TABLES = 2.0
+_FIRST_COLUMNS = (
+    *("frames_sent", "frames_detected", "frames_missed", "frames_ok", "fer", "fer_low", "fer_high"),
+    *("ber", "ber_low", "ber_high", "goodput_bits_per_symbol", "goodput_low", "goodput_high"),
+    "stopped_by",
+)
+
+
+def plan_sweep(
+    scenario: Scenario,
+    snrs_db: Sequence[float],
+    axes: Mapping[str, Sequence[object]],
+    hop: str | None = None,
+    scheme: str | None = None,
+) -> tuple[Design, list[Point]]:
+    """Check every point before any runs. A signal-time scenario brings its baseline along."""
+    design = Design(scenario, hop, tuple(axes))
+    schemes = [scheme] if scheme else SCHEMES[SCHEMES.index(scenario.frame.scheme) :]
+    return design, design.grid(schemes, snrs_db, axes)
+
+
+def run_sweep(
+    design: Design,
+    asked: list[Point],
+    folder: Path,
+    budget: Budget,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    observe: Observer = lambda points: None,
+) -> Results:
+    """Measure what the folder lacks, and leave its table up to date however that ends."""
+    with (
+        open_pool(workers, scheduler, asked[0].scenario) as pool,
+        open_for_sweep(folder, design, asked, budget) as journal,
+    ):
+        points = [journal.results.points[key] for key in dict.fromkeys(p.key for p in asked)]
+        try:
+            _Scheduler(points, budget, pool, journal).run(observe)
+        finally:
+            write_table(journal.results)
+    return journal.results
+
+
+def write_table(results: Results) -> None:
+    rows: list[Row] = results.rows()
+    if rows:
+        labels = ("scheme", "snr_db", *results.design.axes)
+        write_csv(
+            results.folder / TABLE, list(dict.fromkeys([*labels, *_FIRST_COLUMNS, *rows[0]])), rows
+        )
+
+
+class _Scheduler:
+    """Batches may be started ahead of need. Those that the stop rule doesn't reach are dropped."""
+
+    def __init__(self, points: list[Point], budget: Budget, pool: Pool, journal: Journal) -> None:
+        self._points, self._budget, self._pool, self._journal = points, budget, pool, journal
+        self._started: dict[str, dict[int, Future[Batch]]] = {point.key: {} for point in points}
+        for point in points:
+            self._judge(point, fresh=False)
+        self._open = [point for point in points if point.stopped_by == "unfinished"]
+
+    def run(self, observe: Observer) -> None:
+        observe(self._points)
+        next_table = time.monotonic() + _SECONDS_BETWEEN_TABLES
+        while self._open:
+            self._fill_pool()
+            wait(self._running(), timeout=1.0, return_when=FIRST_COMPLETED)
+            for point in [point for point in self._open if self._started[point.key]]:
+                self._count_finished(point)
+            observe(self._points)
+            if (now := time.monotonic()) > next_table:
+                write_table(self._journal.results)
+                next_table = now + max(_SECONDS_BETWEEN_TABLES, 100 * (time.monotonic() - now))
+
+    def _running(self) -> list[Future[Batch]]:
+        futures = (f for point in self._open for f in self._started[point.key].values())
+        return [future for future in futures if not future.done()]
+
+    def _fill_pool(self) -> None:
+        for _ in range(self._pool.room() - len(self._running())):
+            for point in sorted(self._open, key=lambda point: len(self._started[point.key])):
+                started = self._started[point.key]
+                index = point.next_batch(self._budget) + len(started)
+                if frames := point.batch_frames(index, self._budget):
+                    task = point.batch_scenario(index), frames, __version__
+                    started[index] = self._pool.executor.submit(measure, *task)
+                    break
+
+    def _count_finished(self, point: Point) -> None:
+        started = self._started[point.key]
+        while (index := point.next_batch(self._budget)) in started and started[index].done():
+            point.put(index, result_of(started.pop(index)))
+            self._judge(point, fresh=True)
+            if point.stopped_by != "unfinished":
+                self._open.remove(point)
+                return
+
+    def _judge(self, point: Point, fresh: bool) -> None:
+        before, point.stopped_by = (
+            point.stopped_by,
+            point.reason_to_stop(self._budget) or "unfinished",
+        )
+        if fresh or point.stopped_by != before:
+            self._journal.save(point)

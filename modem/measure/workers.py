@@ -1,0 +1,152 @@
+"""Where measurements run: in this process, on this machine's cores, or on a Dask cluster."""
+
+import contextlib
+import hashlib
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.connection import Connection
+from typing import Any, NamedTuple
+
+from modem.errors import InputError, LinkError
+from modem.runtime.in_process import run_in_process
+from modem.runtime.job import Job
+from modem.runtime.report import Counts
+from modem.runtime.warm_up import warm_up_link
+from modem.scenario.model import Scenario
+from modem.version import __version__
+
+MAX_WORKERS = 1024
+_DASK_TIMEOUT_SECONDS = 10
+
+
+class Pool(NamedTuple):
+    executor: Executor
+    room: Callable[[], int]  # how many tasks keep it busy
+
+
+class Batch(NamedTuple):
+    """One stream through fresh nodes."""
+
+    counts: Counts
+    seconds: float
+
+
+def measure(scenario: Scenario, frames: int, version: str = __version__) -> Batch:
+    """Run one batch. `version` is the asking side's, which a cluster's workers must share."""
+    if version != __version__:
+        raise LinkError(
+            f"a worker has modem {__version__}, and this is {version}: install the same"
+        )
+    outcome = run_in_process(Job(scenario, frames=frames))
+    return Batch(outcome.counts, outcome.fields["seconds"])
+
+
+def reseeded(scenario: Scenario, *purpose: object) -> Scenario:
+    """The scenario with a seed that follows from its own and from `purpose` alone."""
+    digest = hashlib.sha256(repr((scenario.seed, *purpose)).encode()).digest()
+    return scenario.model_copy(update={"seed": int.from_bytes(digest[:8]) >> 1})
+
+
+def result_of(future: Future[Any]) -> Any:
+    """A task's result, with the loss of its worker as a message."""
+    try:
+        return future.result()
+    except (InputError, LinkError):
+        raise
+    except (BrokenProcessPool, CancelledError):
+        raise LinkError("a worker process or the scheduler was lost") from None
+    except Exception as error:
+        if not type(error).__module__.startswith("distributed") and not isinstance(
+            error, ImportError
+        ):
+            raise
+        raise LinkError(f"the cluster could not run a task: {error}") from None
+
+
+@contextlib.contextmanager
+def open_pool(workers: int | None, scheduler: str | None, like: Scenario) -> Iterator[Pool]:
+    """All cores by default. Kernels for the scenario `like` are compiled once, before forking."""
+    if workers is not None and scheduler is not None:
+        raise InputError("give either a number of workers or a scheduler, not both")
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"the number of workers must be from 1 to {MAX_WORKERS}, not {workers}")
+    if scheduler is not None:
+        with _cluster(scheduler) as pool:
+            yield pool
+        return
+    warm_up_link(Job(like))
+    count = workers or _cores()
+    with (
+        contextlib.nullcontext(Pool(_Here(), lambda: 1))
+        if count == 1
+        else _processes(count) as pool
+    ):
+        yield pool
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+class _Here(Executor):
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*arguments, **named))
+        return future
+
+
+def _start_worker(lifeline: Connection, parents_end: Connection) -> None:
+    """Leave Ctrl-C to the parent, and end when it lets go of the lifeline or dies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parents_end.close()
+
+    def hold() -> None:
+        lifeline.poll(None)
+        os._exit(0)
+
+    threading.Thread(target=hold, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _processes(count: int) -> Iterator[Pool]:
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    ends = context.Pipe(duplex=False)
+    executor = ProcessPoolExecutor(count, context, _start_worker, ends)
+    try:
+        yield Pool(executor, lambda: count + 1)
+    except BrokenProcessPool:
+        raise LinkError("a worker process was lost") from None
+    finally:
+        for end in ends:
+            end.close()
+        executor.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[Pool]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a scheduler needs Dask: in the checkout, pip install ".[dask]"') from None
+    try:
+        client = Client(address, timeout=_DASK_TIMEOUT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * _DASK_TIMEOUT_SECONDS)
+        except TimeoutError:
+            raise LinkError(f"the Dask scheduler at {address} has no workers") from None
+
+        def room() -> int:
+            if client.status != "running":
+                raise LinkError(f"the connection to the Dask scheduler at {address} was lost")
+            return max(2, 2 * sum(client.nthreads().values()))
+
+        yield Pool(client.get_executor(pure=False), room)
