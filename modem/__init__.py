@@ -1,1 +1,41 @@
-"""A reference modem for signal-time coding."""
+"""A reference modem for signal-time coding.
+
+The names in `__all__` are the public API. Everything inside the submodules may change.
+They load on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import Any
+
+from modem.version import __version__ as __version__
+
+_HOMES = {
+    "api": (
+        *("load_scenario", "save_scenario", "run", "replay", "inspect"),
+        *("sweep", "compare", "load_results", "plot"),
+    ),
+    "errors": ("InputError", "LinkError"),
+    "runtime.report": ("Report",),
+    "scenario.model": ("Scenario",),
+    "theory.bounds": ("cut_set_bound", "noiseless_bound", "two_hop_bound"),
+    "theory.gain": ("relay_rates",),
+    "theory.rates": ("signal_time_rate", "two_hop_rate"),
+    "timecode.code": ("TimeCode",),
+    "timecode.concatenated": ("code_summary",),
+    "timecode.construction": ("codebook",),
+    "timecode.counting": ("catalan",),
+    "timecode.ranking": ("rank", "unrank"),
+    "timecode.recursion": ("count_by_recursion",),
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'modem' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"modem.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,240 @@
+"""`modem source`, `modem relay` and `modem destination`: one node each."""
+
+import contextlib
+import math
+import signal
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from modem.cli import options
+from modem.cli.output import JsonFlag, say
+from modem.cli.summary import print_report, require_whole
+from modem.errors import InputError, LinkError
+from modem.io.endpoints import endpoint
+
+if TYPE_CHECKING:
+    from modem.io.streams import Control
+    from modem.runtime.job import Job
+    from modem.runtime.pumps import Ending
+    from modem.runtime.report import Report
+    from modem.runtime.stages import Stage
+    from modem.scenario.model import Scenario
+
+DEFAULT_IDLE_SECONDS = 30.0
+_ENDPOINT = "PORT, tcp://HOST:PORT or ipc://PATH"
+In = Annotated[
+    str, typer.Option("--in", metavar="ENDPOINT", help=f"Where samples come from: {_ENDPOINT}.")
+]
+Out = Annotated[
+    str, typer.Option("--out", metavar="ENDPOINT", help=f"Where samples go: {_ENDPOINT}.")
+]
+Subscribe = Annotated[bool, typer.Option("--sub", help="Receive with SUB in place of PULL.")]
+BindIn = Annotated[bool, typer.Option("--bind-in", help="Bind the input, and don't connect it.")]
+TapOption = Annotated[
+    str | None,
+    typer.Option("--tap", metavar="ENDPOINT", help="Publish a copy of the samples for a display."),
+]
+NoChannel = Annotated[
+    bool, typer.Option("--no-channel", help="Add no path loss, noise or impairment.")
+]
+IdleTimeout = Annotated[
+    float | None,
+    typer.Option(
+        "--idle-timeout",
+        metavar="SECONDS",
+        help="Give up after waiting this long for a peer or for samples; 0 for never. By default "
+        f"a peer is awaited for ever, and a stream that has begun for {DEFAULT_IDLE_SECONDS:g} s.",
+    ),
+]
+
+
+def source(
+    out: Out,
+    scenario: options.ScenarioName = "default",
+    send: options.Send = None,
+    frames: options.Frames = None,
+    direct_out: Annotated[
+        str | None,
+        typer.Option(
+            "--direct-out",
+            metavar="ENDPOINT",
+            help="The stream to the destination, with a direct path.",
+        ),
+    ] = None,
+    snr: options.Snr = None,
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+    paced: options.Paced = False,
+    pub: options.Publish = False,
+    connect_out: options.ConnectOut = False,
+    tap: TapOption = None,
+    idle_timeout: IdleTimeout = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the source alone."""
+    from modem.io.streams import Sender
+    from modem.runtime.job import Job, prepared
+    from modem.runtime.pacing import Clock
+    from modem.runtime.pumps import pump_source
+    from modem.runtime.stages import SourceStage
+
+    loaded = options.scenario_from(scenario, settings, snr, seed)
+    ends = [
+        endpoint(text, not connect_out, pub)
+        for text in _streams(loaded, out, direct_out, "--direct-out")
+    ]
+    control = control_for(idle_timeout)
+    with prepared(Job(loaded, send, frames)) as job, contextlib.ExitStack() as stack:
+        senders = [stack.enter_context(Sender(end, control)) for end in ends]
+        stage = stack.enter_context(SourceStage(job))
+        with _running("source", stage, tap, control):
+            clock = Clock(loaded.waveform.sample_rate_hz) if paced else None
+            ending = pump_source(stage, senders, control, clock)
+    _conclude(job, ending, [], as_json)
+    if ending.stopped:
+        raise LinkError(f"the source was interrupted after {stage.frames:,} frames")
+
+
+def relay(
+    input: In,
+    out: Out,
+    scenario: options.ScenarioName = "default",
+    snr: options.Snr = None,
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+    no_channel: NoChannel = False,
+    sub: Subscribe = False,
+    pub: options.Publish = False,
+    bind_in: BindIn = False,
+    connect_out: options.ConnectOut = False,
+    tap: TapOption = None,
+    idle_timeout: IdleTimeout = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the relay alone, with the first hop's channel at its input."""
+    from modem.io.streams import Receiver, Sender
+    from modem.runtime.job import Job
+    from modem.runtime.pumps import pump_relay
+    from modem.runtime.stages import RelayStage
+
+    off = ["source_relay.channel=false"] * no_channel
+    job = Job(options.scenario_from(scenario, [*(settings or []), *off], snr, seed))
+    control = control_for(idle_timeout)
+    with (
+        Sender(endpoint(out, not connect_out, pub), control) as sender,
+        Receiver(endpoint(input, bind_in, sub), control) as receiver,
+        RelayStage(job) as stage,
+        _running("relay", stage, tap, control),
+    ):
+        ending = pump_relay(stage, receiver, sender)
+    _conclude(job, ending, ["source_relay"], as_json)
+
+
+def destination(
+    input: In,
+    scenario: options.ScenarioName = "default",
+    receive: options.Receive = None,
+    frames: Annotated[
+        int | None,
+        typer.Option(
+            "--frames",
+            metavar="N",
+            help="Count bit errors against the source's N test frames. Give both the same seed.",
+        ),
+    ] = None,
+    direct_in: Annotated[
+        str | None,
+        typer.Option(
+            "--direct-in",
+            metavar="ENDPOINT",
+            help="The stream from the source, with a direct path.",
+        ),
+    ] = None,
+    snr: options.Snr = None,
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+    no_channel: NoChannel = False,
+    sub: Subscribe = False,
+    bind_in: BindIn = False,
+    tap: TapOption = None,
+    idle_timeout: IdleTimeout = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the destination alone, with the second hop's channel at its input."""
+    from modem.io.streams import Receiver
+    from modem.runtime.job import Job
+    from modem.runtime.pumps import pump_destination
+    from modem.runtime.stages import DestinationStage
+
+    off = ["relay_destination.channel=false"] * no_channel
+    loaded = options.scenario_from(scenario, [*(settings or []), *off], snr, seed)
+    # With the channel off, one stream is taken to be the sum of both paths already.
+    summed = not loaded.relay_destination.channel and direct_in is None
+    texts = [input] if summed else _streams(loaded, input, direct_in, "--direct-in")
+    job, control = Job(loaded, frames=frames, receive=receive), control_for(idle_timeout)
+    options.give_advice(loaded)
+    with contextlib.ExitStack() as stack:
+        receivers = [
+            stack.enter_context(Receiver(endpoint(t, bind_in, sub), control)) for t in texts
+        ]
+        stage = stack.enter_context(DestinationStage(job, channel=not summed, certain=False))
+        with _running("destination", stage, tap, control):
+            ending = pump_destination(stage, receivers, lambda samples: None)
+    report = _conclude(job, ending, ["relay_destination", "source_destination"], as_json)
+    if receive or (report.frames_ok and report.missing_bytes):
+        require_whole(report, receive)
+
+
+def _streams(scenario: "Scenario", first: str, direct: str | None, flag: str) -> list[str]:
+    from modem.nodes.layout import layout_of
+
+    needed = layout_of(scenario).signals.source_at_destination is not None
+    if needed and direct is None:
+        raise InputError(f"this scenario has a direct path: add {flag} ENDPOINT")
+    if direct is not None and not needed:
+        raise InputError(f"{flag} needs a scenario with a direct path, and this has none")
+    return [first] if direct is None else [first, direct]
+
+
+def control_for(idle_timeout: float | None) -> "Control":
+    from modem.io.streams import Control
+
+    if idle_timeout is not None and not 0 <= idle_timeout < math.inf:
+        raise InputError(f"--idle-timeout must be 0 or more seconds, not {idle_timeout}")
+    idle = DEFAULT_IDLE_SECONDS if idle_timeout is None else idle_timeout
+    return Control(notify=say, peer_timeout=idle_timeout, idle_timeout=idle)
+
+
+@contextlib.contextmanager
+def _running(role: str, stage: "Stage", tap: str | None, control: "Control") -> Iterator[None]:
+    """Warm the node up. After that, Ctrl-C ends it between two blocks, so its report is whole."""
+    from modem.io.streams import Tap
+    from modem.runtime.warm_up import warm_up
+
+    options.announce_compiling()
+    if tap:
+        stage.watch = stage.enter_context(Tap(endpoint(tap, bind=True))).send
+    warm_up(role, stage.job)
+
+    def stop(number: int, frame: object) -> None:
+        control.stop.set()
+        signal.signal(number, signal.SIG_DFL)
+
+    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _conclude(job: "Job", ending: "Ending", paths: list[str], as_json: bool) -> "Report":
+    from modem.runtime.report import make_report
+
+    report = make_report(job.scenario, ending.outcome, paths)
+    print_report(report, as_json)
+    if ending.failure:
+        raise ending.failure
+    return report

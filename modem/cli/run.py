@@ -1,0 +1,115 @@
+"""`modem run`: the whole link."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from modem.cli import options
+from modem.cli.output import JsonFlag, say
+from modem.cli.progress import progress_bar
+from modem.cli.summary import print_report, require_whole
+from modem.errors import InputError, LinkError
+
+if TYPE_CHECKING:
+    from modem.runtime.job import Job
+    from modem.runtime.report import Outcome
+
+
+def run(
+    scenario: options.ScenarioName = "default",
+    send: options.Send = None,
+    receive: options.Receive = None,
+    frames: options.Frames = None,
+    record: Annotated[
+        Path | None,
+        typer.Option("--record", metavar="DIR", help="Keep four SigMF recordings there."),
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option("--plot", metavar="FILE", help="Draw one frame and the constellations."),
+    ] = None,
+    snr: options.Snr = None,
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+    paced: options.Paced = False,
+    tap: Annotated[
+        int | None,
+        typer.Option(
+            "--tap",
+            metavar="PORT",
+            min=1,
+            max=65533,
+            help="Publish the three nodes' samples on PORT and the next two.",
+        ),
+    ] = None,
+    in_process: Annotated[
+        bool, typer.Option("--in-process", help="Use no sockets and no further processes.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Send a file or test frames through a source, a relay and a destination process."""
+    from modem.runtime.job import Job, prepared
+    from modem.runtime.report import make_report
+
+    if in_process and (paced or tap):
+        raise InputError("--paced and --tap need the three processes: drop --in-process")
+    loaded = options.scenario_from(scenario, settings, snr, seed)
+    if plot:
+        from modem.measure.figure import check_figure_path
+
+        check_figure_path(plot)
+    with prepared(Job(loaded, send, frames, receive, record)) as job:
+        warnings = options.give_advice(loaded)
+        outcome = _in_process(job) if in_process else _live(job, paced, tap)
+        outcome.notes[:0] = warnings
+        report = make_report(loaded, outcome)
+        print_report(report, as_json, said=warnings)
+        try:
+            if plot:
+                from modem.measure.frame_plot import draw_frame
+
+                draw_frame(job, plot)
+        finally:
+            if send:
+                require_whole(report, receive)
+
+
+def _in_process(job: "Job") -> "Outcome":
+    options.announce_compiling()
+    from modem.runtime.in_process import run_in_process
+
+    return run_in_process(job, warm=True)
+
+
+def _live(job: "Job", paced: bool, tap: int | None) -> "Outcome":
+    from modem.nodes.layout import layout_of
+    from modem.runtime.live import run_live
+
+    message, compiling = job.message(), False
+    assert message
+    total = message.frames * layout_of(job.scenario).frame_samples
+    with progress_bar() as update:
+
+        def observe(event: dict[str, Any]) -> None:
+            nonlocal compiling
+            if event["event"] == "compiling" and not compiling:
+                compiling = True
+                say(options.COMPILING)
+            elif event["event"] == "progress":
+                update("sending", event["samples"], total)
+
+        try:
+            return run_live(job, paced, tap, observe)
+        except KeyboardInterrupt:
+            say("modem: interrupted. The source, the relay and the destination have been stopped.")
+            _explain_leftovers(job)
+            raise typer.Exit(1) from None
+        except LinkError:
+            _explain_leftovers(job)
+            raise
+
+
+def _explain_leftovers(job: "Job") -> None:
+    if job.receive:
+        say(f"{job.receive} is written only when whole. Any part is beside it, as .partial.")

@@ -1,0 +1,145 @@
+"""A report as a person reads it, and the exit status that goes with it."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from modem.cli.output import print_json, say
+from modem.errors import LinkError
+
+if TYPE_CHECKING:
+    from modem.runtime.report import Report
+
+_SPANS_SHOWN = 20
+Line = tuple[str, str]
+Spans = Sequence[tuple[int, int | None]]
+
+
+def print_report(report: "Report", as_json: bool, said: Sequence[str] = ()) -> None:
+    for note in report.notes:
+        if note not in said:
+            say(f"note: {note}")
+    if as_json:
+        print_json(report.to_dict())
+        return
+    for part in (_link, _frames, _errors, _relay, _goodput, _stream):
+        for name, text in part(report):
+            print(f"{name:<14}{text}")
+
+
+def require_whole(report: "Report", receive: Path | None) -> None:
+    """Fail, naming the bytes, if a file was on its way and not all of it came."""
+    if report.complete:
+        if receive:
+            say(f"Wrote {receive}: every frame passed its CRC.")
+        return
+    message = f"data was lost. Missing bytes: {_spans(report.missing_bytes or [], limit=None)}."
+    if receive:
+        message += f" {receive} was not written."
+    if report.partial_file:
+        message += f" What arrived is in {report.partial_file}, with zeros in the gaps."
+    raise LinkError(message)
+
+
+def _spans(spans: Spans, limit: int | None = _SPANS_SHOWN) -> str:
+    """Ranges with both ends included."""
+
+    def text(start: int, stop: int | None) -> str:
+        if stop is None:
+            return f"{start} to the end"
+        return {0: "none, but the end mark", 1: f"{start}"}.get(stop - start, f"{start}-{stop - 1}")
+
+    shown = spans[: limit or 200]
+    more = len(spans) - len(shown)
+    return ", ".join(
+        text(*span) for span in shown
+    ) + f", and {more:,} more ranges that --json lists" * bool(more)
+
+
+def _link(r: "Report") -> Iterator[Line]:
+    paths = {
+        "S-R": r.source_relay_snr_db,
+        "R-D": r.relay_destination_snr_db,
+        "S-D": r.source_destination_snr_db,
+    }
+    levels = ", ".join(f"{name} {db:.1f} dB" for name, db in paths.items() if db is not None)
+    text = r.scheme + f"; Es/N0 {levels}" * bool(levels)
+    yield "link", text + ("" if r.ebn0_db is None else f"; Eb/N0 {r.ebn0_db:.1f} dB")
+
+
+def _frames(r: "Report") -> Iterator[Line]:
+    counts = {
+        "sent": r.frames_sent,
+        "detected": r.frames_detected,
+        "missed": r.frames_missed,
+        "ok": r.frames_ok,
+    }
+    text = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count is not None)
+    if text:
+        yield "frames", text + ("" if r.fer is None else f"; FER {r.fer:.3g}")
+    if r.lost_frames:
+        yield "lost frames", _spans(r.lost_frames, 8)
+    if r.false_detections:
+        yield "false frames", f"{r.false_detections:,} detections where none was sent"
+
+
+def _errors(r: "Report") -> Iterator[Line]:
+    for flow in ("time", "payload", "direct"):
+        bits, errors = getattr(r, f"{flow}_bits"), getattr(r, f"{flow}_bit_errors")
+        if bits:
+            text = f"{errors:,} errors in {bits:,}" + f", BER {errors / bits:.2e}" * bool(errors)
+            yield f"{flow} bits", text + f"; {r.word_errors:,} wrong words" * (flow == "time")
+
+
+def _relay(r: "Report") -> Iterator[Line]:
+    if not r.relay_frames:
+        return
+    text = f"{r.relay_frames:,} frames"
+    if r.relay_silent_slots is not None:
+        text += (
+            f"; {r.relay_false_alarms:,} false alarms in {r.relay_silent_slots:,} silent slots, "
+            f"{r.relay_misses:,} misses in {r.relay_busy_slots:,} busy ones"
+        )
+    elif r.relay_word_errors is not None:
+        text += f"; {r.relay_word_errors:,} wrong schedules"
+    yield "relay", text
+
+
+def _goodput(r: "Report") -> Iterator[Line]:
+    goodput, baseline = r.goodput_bits_per_symbol, r.conventional_goodput_bits_per_symbol
+    if goodput is None:
+        return
+    shares = {
+        flow: getattr(r, f"goodput_{flow}_bits_per_symbol")
+        for flow in ("time", "payload", "direct")
+    }
+    split = ", ".join(f"{flow} {share:.4f}" for flow, share in shares.items() if share)
+    rate = f"{r.goodput_bits_per_second:,.0f} bit/s"
+    yield "goodput", f"{goodput:.4f} bits a symbol" + f" ({split})" * ("," in split) + f", {rate}"
+    if baseline:
+        yield (
+            "conventional",
+            f"{baseline:.4f} bits a symbol with no errors; the ratio is {goodput / baseline:.3f}",
+        )
+    yield "latency", f"{r.latency_symbols:,} symbols"
+
+
+def _stream(r: "Report") -> Iterator[Line]:
+    faults = {
+        "NaN or infinite samples": r.bad_samples,
+        "dropouts": r.dropouts,
+        "gain steps": r.gain_steps,
+        "jumps in time": r.timing_jumps,
+    }
+    if any(faults.values()):
+        yield "faults", ", ".join(f"{count:,} {name}" for name, count in faults.items() if count)
+    if r.samples is not None:
+        speed = (
+            f" in {r.seconds:.2f} s, {r.samples / r.seconds / 1e6:.3g} Msample/s"
+            if r.seconds
+            else ""
+        )
+        yield "samples", f"{r.samples:,}{speed}"
+    if r.paced_blocks:
+        latency = f"latency {r.latency_median_ms} ms median, {r.latency_max_ms} ms at most"
+        yield "paced", f"{r.late_blocks:,} late blocks of {r.paced_blocks:,}; {latency}"

@@ -1,0 +1,214 @@
+"""`modem sweep` and `modem plot`."""
+
+import contextlib
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from modem.cli import options
+from modem.cli.output import JsonFlag, console, print_json, say, table
+from modem.cli.progress import throttled
+from modem.errors import InputError, LinkError
+from modem.ranges import parse_range
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from modem.measure.sweep.plan import Point
+    from modem.measure.sweep.runner import Observer
+
+_RESUME = "The results so far are saved, and the same command goes on from there."
+
+
+def sweep(
+    snr: options.SnrRange,
+    out: options.OutFolder,
+    scenario: options.ScenarioName = "default",
+    axis: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--axis",
+            metavar="KEY=VALUES",
+            help="A further axis: frame.slot_bits=4:12:4, modulation=qpsk,8psk. Can be repeated.",
+        ),
+    ] = None,
+    hop: options.SweptHop = None,
+    scheme: Annotated[
+        str | None,
+        typer.Option("--scheme", metavar="SCHEME", help="Only signal-time, or only conventional."),
+    ] = None,
+    max_frames: Annotated[
+        int, typer.Option(metavar="N", help="Stop a point after N frames.")
+    ] = 20_000,
+    min_errors: Annotated[
+        int, typer.Option(metavar="N", help="Stop a point once N frames are lost; 0 for never.")
+    ] = 100,
+    max_seconds: Annotated[
+        float | None, typer.Option(metavar="S", help="Stop a point after this much computing.")
+    ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure BER, FER and goodput against SNR, for both schemes. The same command resumes."""
+    snrs_db, axes = parse_range(snr, "--snr"), _parse_axes(axis or [])
+    loaded = options.scenario_from(scenario, settings, seed=seed)
+    options.announce_compiling()
+    from modem.measure.sweep.curves import groups_of
+    from modem.measure.sweep.plan import Budget
+    from modem.measure.sweep.runner import plan_sweep, run_sweep
+
+    budget = Budget(max_frames, min_errors, max_seconds)
+    design, points = plan_sweep(loaded, snrs_db, axes, hop, scheme)
+    _warn(points)
+    try:
+        with _watching() as observe:
+            results = run_sweep(design, points, out, budget, workers, scheduler, observe)
+    except KeyboardInterrupt:
+        raise LinkError(f"interrupted. {_RESUME}") from None
+    except LinkError as error:
+        raise LinkError(f"{error}. {_RESUME}") from None
+
+    from modem.measure.sweep.plots import draw_figures
+
+    draw_figures([results], out)
+    rows, groups = results.rows(), groups_of([results])
+    crossovers = [
+        {"curve": g.label, "axis": g.x, "at": at} for g in groups for at in g.crossovers()
+    ]
+    if as_json:
+        print_json({"folder": str(out), "rows": rows, "crossovers": crossovers})
+    else:
+        console().print(_table(rows, design.axes))
+        for found in crossovers:
+            curve = f" ({found['curve']})" * bool(found["curve"])
+            print(f"The schemes' goodputs cross at {found['axis']} = {found['at']:.3g}{curve}.")
+    say(f"The table and the figures are in {out}.")
+
+
+def plot(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(metavar="DIR...", help="Folders of sweeps, or one of a comparison."),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="DIR", help="For one folder, that folder by default."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Redraw figures from stored results, several sweeps in one if you like."""
+    from modem import api
+
+    written = [str(path) for path in api.plot(*folders, out=out)]
+    if as_json:
+        print_json({"files": written})
+    else:
+        print("\n".join(written))
+
+
+def _parse_axes(texts: list[str]) -> dict[str, list[object]]:
+    from modem.scenario.keys import parse_value
+
+    axes: dict[str, list[object]] = {}
+    for text in texts:
+        key, _, values = (part.strip() for part in text.partition("="))
+        if not values or key in axes:
+            raise InputError(
+                f"--axis {text!r}: give each key once, as KEY=VALUE,VALUE or KEY=START:STOP:STEP"
+            )
+        parts = values.split(",")
+        axes[key] = [
+            v for p in parts for v in (parse_range(p, "--axis") if ":" in p else [parse_value(p)])
+        ]
+    return axes
+
+
+def _warn(points: Sequence["Point"]) -> None:
+    """Each kind of warning once, at the best SNR that has it."""
+    from modem.measure.sweep.plan import describe
+    from modem.runtime.advice import advice
+
+    kinds: dict[str, list[tuple[Point, str]]] = {}
+    for point in points:
+        for note in advice(point.scenario):
+            kinds.setdefault(note[:8], []).append((point, note))
+    for found in kinds.values():
+        point, note = max(found, key=lambda pair: pair[0].labels["snr_db"])
+        others = f" and {len(found) - 1} more points" * (len(found) > 1)
+        say(f"warning, for {describe(point.labels)}{others}: {note}")
+
+
+@contextlib.contextmanager
+def _watching() -> Iterator["Observer"]:
+    """A live table on a terminal. In a log, a line now and then."""
+    current: Sequence[Point] = []
+
+    def status() -> str:
+        done = sum(point.stopped_by != "unfinished" for point in current)
+        frames = sum(point.counts.get("frames_sent", 0) for point in current)
+        return f"{done} of {len(current)} points done, {frames:,} frames"
+
+    with contextlib.ExitStack() as stack:
+        if sys.stderr.isatty():
+            from rich.console import Group
+            from rich.live import Live
+
+            live = stack.enter_context(
+                Live(console=console(stderr=True), transient=True, auto_refresh=False)
+            )
+
+            def draw() -> None:
+                begun = [point for point in current if point.batches][
+                    -max(1, live.console.height - 6) :
+                ]
+                axes = list(current[0].labels)[2:]
+                live.update(Group(_table([p.row() for p in begun], axes), status()), refresh=True)
+
+            redraw = throttled(draw, 0.5)
+        else:
+            redraw = throttled(lambda: say(status()), 10.0)
+
+        def observe(points: Sequence["Point"]) -> None:
+            nonlocal current
+            current = points
+            redraw()
+
+        yield observe
+
+
+def _table(rows: Sequence[dict[str, Any]], axes: Sequence[str]) -> "Table":
+    def rate(row: dict[str, Any], name: str) -> str:
+        bound = row[f"{name}_high"]
+        return f"{row[name]:.1e}" if row[name] else f"<{bound:.1e}" if bound else "-"
+
+    def cells(row: dict[str, Any]) -> list[str]:
+        wrong_bits = sum(row[f"{flow}_bit_errors"] for flow in ("time", "payload", "direct"))
+        return [
+            row["scheme"],
+            *(str(row[axis]) for axis in axes),
+            f"{row['snr_db']:g}",
+            str(row["frames_sent"]),
+            str(row["frames_sent"] - row["frames_ok"]),
+            str(row["frames_missed"]),
+            rate(row, "fer"),
+            str(wrong_bits),
+            rate(row, "ber"),
+            f"{row['goodput_bits_per_symbol']:.4f}",
+            "" if row["stopped_by"] == "unfinished" else row["stopped_by"],
+        ]
+
+    names = [
+        "scheme",
+        *(axis.rpartition(".")[2] for axis in axes),
+        "dB",
+        "frames",
+        "lost",
+        "missed",
+    ]
+    return table([*names, "FER", "bit errs", "BER", "goodput", "stop"], map(cells, rows))
