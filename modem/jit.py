@@ -1,14 +1,13 @@
 """The decorator behind every compiled kernel, and where compiled code is kept.
 
 Numba judges its cache by a function's own file alone, so a kernel that calls one from another file
-would go stale in silence. Here the cache folder is named after the source of the kernel's module
-and of the modules whose kernels it imports. It lies outside the install, which may be read-only.
+would go stale in silence. Here the cache folder is named after the source of all kernels.
+It lies outside the install, which may be read-only.
 """
 
 import functools
 import hashlib
 import os
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -40,7 +39,7 @@ def compiled(**options: Any) -> Callable[[F], F]:
         root = _cache_root()
         users_own = numba.config.CACHE_DIR
         if root:
-            numba.config.CACHE_DIR = str(root / _stamp(function.__module__))
+            numba.config.CACHE_DIR = str(root / _stamp())
         try:
             jit = numba.njit(cache=bool(root), nogil=True, error_model="numpy", **options)
             return cast(F, jit(function))
@@ -81,16 +80,11 @@ def _cache_root() -> Path | None:
 
 
 @functools.cache
-def _stamp(module_name: str) -> str:
-    module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(__file__).read_bytes())
-    digest.update(Path(module.__file__ or "").read_bytes())
-    imported = {
-        value.__module__
-        for value in vars(module).values()
-        if hasattr(value, "py_func") or hasattr(value, "_defn") or hasattr(value, "_fields")
-    }
-    for name in sorted(imported - {module_name}):
-        if name.startswith("modem."):
-            digest.update(_stamp(name).encode())
+def _stamp() -> str:
+    """A digest of every file that can shape compiled code: kernels, vectors, and their tuples."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"modem.jit" in source or b"from numba" in source or path.name == "layout.py":
+            digest.update(source)
     return digest.hexdigest()[:16]

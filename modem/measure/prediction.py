@@ -42,9 +42,9 @@ def predict(scenario: Scenario, margin_db: float = 0.0) -> Prediction:
     """
     layout = layout_of(scenario)
     snrs = [snr_of(scenario, path) / 10 ** (margin_db / 10) for path in PATHS]
-    at_relay = at_destination = 0.0
+    at_relay = derailing = at_destination = 0.0
     if layout.slots.signal_time:
-        at_relay = _relay_hazard(layout, snrs[0])
+        at_relay, derailing = _relay_hazards(layout, snrs[0])
         at_destination = swaps_per_frame(layout.slots, layout.signals, snrs[1], snrs[2])
     payload_hazard, payload_ber = _payload(layout, snrs[0], snrs[1])
     direct_hazard = direct_ber = 0.0
@@ -56,7 +56,7 @@ def predict(scenario: Scenario, margin_db: float = 0.0) -> Prediction:
     survives = math.exp(-(at_relay + at_destination + payload_hazard + direct_hazard))
     wrong_bits = (
         layout.time_bits * _ruined(at_relay + at_destination) / 2
-        + layout.payload_bits * (payload_ber + _ruined(at_relay) * (0.5 - payload_ber))
+        + layout.payload_bits * (payload_ber + _ruined(derailing) * (0.5 - payload_ber))
         + layout.direct_bits * direct_ber
     )
     fer = -math.expm1(-(at_relay + at_destination + payload_hazard + direct_hazard))
@@ -104,14 +104,20 @@ def hop_hazard(signal: Signal, snr: float, code: CodeChoice, info_bits: int) -> 
     return _hazard(coded_frame_error(code.name, code.rate, info_bits, information))
 
 
-def _relay_hazard(layout: Layout, snr: float) -> float:
+def _relay_hazards(layout: Layout, snr: float) -> tuple[float, float]:
+    """Of any wrong slot, and of one that ruins the rest of the payload.
+
+    After a false alarm the relay has swapped two slots, and is soon back on the source's grid.
+    """
     slots, signal = layout.slots, layout.signals.source_at_relay
     assert signal
     # In a Dyck word of n pairs, 3n/(n + 2) ones and as many zeros are forced, on average.
     free = sum(n - 3 * n / (n + 2) for n in components(slots.pairs, slots.component_pairs))
     if layout.announces:
-        return 2 * free * _hazard(_ber(signal, snr))
-    return free * sum(map(_hazard, sensing_errors(signal, slots.sense_symbols, snr)))
+        hazard = 2 * free * _hazard(_ber(signal, snr))
+        return hazard, hazard
+    false_alarm, miss = map(_hazard, sensing_errors(signal, slots.sense_symbols, snr))
+    return free * (false_alarm + miss), free * miss
 
 
 def _payload(layout: Layout, first_snr: float, second_snr: float) -> tuple[float, float]:

@@ -106,7 +106,7 @@ def _front_end(scenario: Scenario, name: str, paths: list[str]) -> FrontEnd:
 
 
 class Channel:
-    """All that reaches the node at the end of `hop`: one path, or at the destination perhaps two."""
+    """All that reaches the node at the end of `hop`: one path or, with a direct one, two."""
 
     def __init__(self, scenario: Scenario, hop: str) -> None:
         signals, enabled = layout_of(scenario).signals, getattr(scenario, hop).channel

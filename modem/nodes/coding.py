@@ -4,7 +4,7 @@ import numpy as np
 
 from modem.nodes.layout import CodeChoice
 from modem.phy.modulation import soft_bits
-from modem.phy.types import Bits, Reals, Samples, fixed_bytes
+from modem.phy.types import Bits, Reals, Samples, fixed_bits
 from modem.theory.constellations import Signal
 
 # The most that one received bit may claim. Behind a relay that slices coded bits it is low, since
@@ -19,7 +19,7 @@ class Flow:
         self._code = choice.sized(info_bits) if info_bits and choice.name != "none" else None
         self._coded_bits = choice.coded_bits(info_bits)
         self._slots, self._slot_bits = slots, slot_bits
-        self._padding = fixed_bytes("padding", slots * slot_bits - self._coded_bits) & 1
+        self._padding = fixed_bits("padding", slots * slot_bits - self._coded_bits)
 
     def encode(self, bits: Bits) -> Bits:
         """[frame, slot, bit] from [frame, information bit]."""

@@ -11,6 +11,7 @@ from modem.nodes.layout import Layout
 from modem.nodes.listener import make_listener, pulse_of
 from modem.nodes.packets import Contents, PacketFormat
 from modem.phy.buffer import SampleBuffer, as_samples
+from modem.phy.floats import LANES
 from modem.phy.lattice import lattice_scratch
 from modem.phy.sensing import ratio_table, threshold_table
 from modem.phy.tracking import lookaround_samples
@@ -147,6 +148,8 @@ def _make_detector(layout: Layout, uses_lattice: bool, lead: Signal, hears_both:
     # A longer window would reach past a `1` slot, into the relay's next transmission.
     window = min(slots.forward_symbols, slots.one_symbols, 64)
     symbols = slots.frame_symbols - slots.first_slot
+    scored = symbols + LANES * slots.one_symbols + slots.lead_symbols
+    scores, choices = lattice_scratch(slots.component_pairs)
     return Detector(
         uses_lattice,
         hears_both,
@@ -154,8 +157,12 @@ def _make_detector(layout: Layout, uses_lattice: bool, lead: Signal, hears_both:
         np.zeros(2, np.float32) if uses_lattice else threshold_table(lead, window),
         ratio_table(lead),
         ratio_table(layout.signals.source_at_destination or lead),
+        np.zeros(symbols, np.complex64),
         np.zeros(symbols, np.float32),
-        np.zeros(symbols, np.float32),
-        np.zeros(symbols, np.float32),
-        *lattice_scratch(slots.component_pairs),
+        np.zeros(symbols + 1),
+        np.zeros(scored if hears_both else 0, np.float32),
+        np.zeros(scored, np.float32),
+        scores,
+        choices,
+        np.zeros(slots.pairs + 1, np.int64),
     )

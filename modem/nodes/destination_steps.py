@@ -3,15 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modem.jit import inline, kernel
 from modem.nodes.layout import Slots
 from modem.nodes.listener import Listener, last_preamble, lock
-from modem.phy.lattice import best_word, thresholded_word
+from modem.phy.lattice import best_word, slot_times, thresholded_word
 from modem.phy.preamble import find, search_reach, strongest
-from modem.phy.pulse import Pulse
+from modem.phy.pulse import Pulse, matched_run
 from modem.phy.sensing import HIGH_DB, amplitudes, threshold, window_ratios
-from modem.phy.tracking import receive
+from modem.phy.tracking import receive, steps_to
 from modem.phy.types import Bits, Indices, Reals, Record, Samples
 
 SEARCHING, FOUND, EXPECTING = range(3)
@@ -27,11 +28,14 @@ class Detector(NamedTuple):
     thresholds: Reals
     relay_ratios: Reals
     source_ratios: Reals
+    symbols: Samples
     amplitude: Reals
+    sums: NDArray[np.float64]
     one_scores: Reals
     zero_scores: Reals
     scores: Reals
-    choices: Bits
+    choices: NDArray[np.uint16]
+    times: Indices
 
 
 class Heard(NamedTuple):
@@ -55,16 +59,27 @@ def _find_word(
     word: Bits,
 ) -> None:
     one, zero, amplitude = slots.one_symbols, slots.zero_symbols, detector.amplitude
-    amplitudes(x, base, slots.first_slot, relay, pulse, amplitude)
+    matched_run(
+        x, steps_to(slots.first_slot, base, relay, pulse), x.size, relay.dc, pulse, detector.symbols
+    )
+    amplitudes(detector.symbols, amplitude)
     if detector.uses_lattice:
         loudest = max(relay.gain, source.gain)
         noise = max(relay.noise, loudest**2 / 10 ** (HIGH_DB / 10))
         ones, zeros = detector.one_scores, detector.zero_scores
         window_ratios(
-            amplitude, detector.relay_ratios, relay.gain, noise, slots.forward_symbols, zeros
+            amplitude,
+            detector.relay_ratios,
+            relay.gain,
+            noise,
+            slots.forward_symbols,
+            detector.sums,
+            zeros,
         )
         if detector.hears_source:
-            window_ratios(amplitude, detector.source_ratios, source.gain, noise, one, ones)
+            window_ratios(
+                amplitude, detector.source_ratios, source.gain, noise, one, detector.sums, ones
+            )
     # A concatenated code's components lie at fixed times, so each is a search of its own.
     for first in range(0, slots.pairs, slots.component_pairs):
         part, time = word[2 * first : 2 * (first + slots.component_pairs)], first * (one + zero)
@@ -88,6 +103,7 @@ def _receive_slots(
     pulse: Pulse,
     heard: Heard,
     frame: int,
+    times: Indices,
 ) -> None:
     """Receive the word's slots of one kind: 0 for the relay's, 1 for the source's."""
     track, symbols, bits = listener.track, heard.symbols[frame], heard.bits[frame]
@@ -95,15 +111,13 @@ def _receive_slots(
     time = slots.first_slot + slots.lead_symbols
     if kind:
         count, own, other, time = other, other, own, slots.first_slot
-    width, slot = listener.demodulator.slicer.wanted.bits, 0
-    for taken in range(0, symbols.size, max(count, 1)):
-        while word[slot] != kind:
-            slot, time = slot + 1, time + other
+    width = listener.demodulator.slicer.wanted.bits
+    slot_times(word, kind, own, other, times)
+    for slot in range(slots.pairs):
         receive(
-            x, base, x.size, time, count, track, listener.demodulator, pulse,
-            symbols, taken, bits, taken * width,
+            x, base, x.size, time + times[slot], count, track, listener.demodulator, pulse,
+            symbols, slot * count, bits, slot * count * width,
         )  # fmt: skip
-        slot, time = slot + 1, time + own
     heard.gain[frame], heard.noise[frame] = track.gain, track.noise / track.gain**2
 
 
@@ -169,7 +183,9 @@ def advance(
         for kind in range(2):
             listener, heard = (source, direct) if kind else (lead, relayed)
             if heard.symbols.shape[1]:
-                _receive_slots(x, base, slots, word, kind, listener, pulse, heard, frames)
+                _receive_slots(
+                    x, base, slots, word, kind, listener, pulse, heard, frames, detector.times
+                )
         starts[frames] = base + origin
         frames += 1
         state.stage = EXPECTING

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from modem.jit import inline
 from modem.nodes.layout import Layout
 from modem.phy.estimation import TRACK, estimate
@@ -19,7 +17,6 @@ class Listener(NamedTuple):
     preamble: Preamble
     preamble_at: int  # symbols into the frame
     demodulator: Demodulator
-    heard_preamble: Samples
 
 
 def pulse_of(layout: Layout) -> Pulse:
@@ -33,7 +30,6 @@ def make_listener(layout: Layout, sender: str, signal: Signal) -> Listener:
         make_preamble(sender, count, pulse_of(layout), layout.frame_samples),
         layout.slots.relay_preamble_at if sender == "relay" else 0,
         make_demodulator(signal),
-        np.zeros(count, np.complex64),
     )
 
 
@@ -48,6 +44,6 @@ def last_preamble(listener: Listener, base: int, pulse: Pulse) -> int:
 @inline
 def lock(x: Samples, base: int, peak: int, limit: int, listener: Listener, pulse: Pulse) -> None:
     """Start a frame from the preamble at x[peak]."""
-    track, heard = listener.track, listener.heard_preamble
-    estimate(x, base, peak, limit, listener.preamble_at, track, listener.preamble, pulse, heard)
+    track = listener.track
+    estimate(x, base, peak, limit, listener.preamble_at, track, listener.preamble, pulse)
     tune(track, listener.demodulator, pulse)

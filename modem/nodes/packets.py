@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modem.nodes.layout import OVERHEAD_BYTES, Layout
-from modem.phy.types import Bits, Indices, fixed_bytes
+from modem.phy.types import Bits, Indices, fixed_bits
 
 END = 1 << 31  # the last packet of a transmission
 SHORT = 1 << 30  # the user bytes end early, with 0x80 and zeros after them
@@ -42,7 +42,7 @@ class PacketFormat:
     def __init__(self, layout: Layout) -> None:
         self.bits = layout.packet_bits
         self.user_bytes = layout.user_bytes
-        self._whitening = np.packbits(fixed_bytes("whitening", self.bits) & 1)
+        self._whitening = np.packbits(fixed_bits("whitening", self.bits))
 
     def seal(self, data: Bits, headers: Indices) -> Bits:
         """Packets from rows of user bytes."""

@@ -13,11 +13,13 @@ import numpy as np
 from modem.jit import inline, kernel
 from modem.nodes.layout import Slots
 from modem.nodes.listener import Listener, last_preamble, lock
+from modem.phy import floats
+from modem.phy.floats import SYMBOLS
 from modem.phy.lattice import forced_slot
-from modem.phy.modulation import Alphabet, point_at
+from modem.phy.modulation import Alphabet, map_run
 from modem.phy.phasor import f32, scaled
 from modem.phy.preamble import find, search_reach
-from modem.phy.pulse import Pulse, add_pulse
+from modem.phy.pulse import Pulse, send_run, send_symbols
 from modem.phy.sensing import threshold, window_energy
 from modem.phy.tracking import receive
 from modem.phy.types import Bits, Indices, Reals, Record, Samples
@@ -58,6 +60,7 @@ class Forwarder(NamedTuple):
     thresholds: Reals
     alphabet: Alphabet
     preamble: Samples
+    amplified_preamble: Samples
     heard_symbols: Samples
     heard_bits: Bits  # [slot, bit]
     outgoing_bits: Bits  # [slot, bit]; `heard_bits` itself when regenerating
@@ -66,8 +69,9 @@ class Forwarder(NamedTuple):
 
 @inline
 def _overwrite_while_deaf(x: Samples, base: int, state: Record, track: Record) -> None:
-    for i in range(max(state.deaf_from - base, 0), min(state.deaf_to - base, x.size)):
-        x[np.uint64(i)] = track.dc
+    stop, silence = min(state.deaf_to - base, x.size), floats.splat_complex(track.dc)
+    for i in range(max(state.deaf_from - base, 0), stop, SYMBOLS):
+        floats.store_first(x, i, silence, 2 * (stop - i))
 
 
 @inline
@@ -81,12 +85,13 @@ def _send_preamble(
     out: Samples, start: int, listener: Listener, forwarder: Forwarder, pulse: Pulse
 ) -> None:
     """An amplifying relay sends the noise that it heard too, so the destination can measure it."""
-    for k in range(forwarder.preamble.size):
-        symbol = forwarder.preamble[k]
-        if forwarder.amplifies:
-            heard = listener.heard_preamble[k] * np.conj(listener.preamble.symbols[k])
-            symbol *= scaled(heard, _amplification(listener.track))
-        add_pulse(out, start + k * pulse.samples_per_symbol, symbol, pulse.taps)
+    symbols = forwarder.preamble
+    if forwarder.amplifies:
+        symbols, known = forwarder.amplified_preamble, listener.preamble.symbols
+        for k in range(symbols.size):
+            heard = scaled(listener.preamble.heard[k], _amplification(listener.track))
+            symbols[k] = heard * np.conj(known[k]) * forwarder.preamble[k]
+    send_symbols(out, start, symbols, pulse)
 
 
 @inline
@@ -100,13 +105,16 @@ def _send_slot(
     pulse: Pulse,
 ) -> None:
     bits, alphabet = forwarder.outgoing_bits[slot], forwarder.alphabet
-    for k in range(slots.forward_symbols):
+    for k in range(0, slots.forward_symbols, SYMBOLS):
+        run = min(slots.forward_symbols - k, SYMBOLS)
         if forwarder.amplifies:
-            heard = forwarder.heard_symbols[slot * slots.one_symbols + k]
-            symbol = scaled(heard, _amplification(track))
+            heard = floats.load_first(
+                forwarder.heard_symbols, slot * slots.one_symbols + k, 2 * run
+            )
+            symbols = heard * floats.splat(_amplification(track))
         else:
-            symbol = point_at(bits, k * alphabet.bits, alphabet)
-        add_pulse(out, start + k * pulse.samples_per_symbol, symbol, pulse.taps)
+            symbols = map_run(bits, k * alphabet.bits, run, alphabet)
+        send_run(out, start + k * pulse.samples_per_symbol, symbols, run, pulse)
 
 
 @kernel

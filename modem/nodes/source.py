@@ -8,10 +8,12 @@ from modem.jit import kernel
 from modem.nodes.coding import Flow
 from modem.nodes.layout import ANNOUNCED_BITS, Layout, Slots
 from modem.nodes.listener import pulse_of
-from modem.phy.modulation import Alphabet, make_alphabet, point_at
+from modem.phy.floats import SYMBOLS
+from modem.phy.lattice import slot_times
+from modem.phy.modulation import Alphabet, make_alphabet, map_run
 from modem.phy.preamble import preamble_symbols
-from modem.phy.pulse import add_pulse
-from modem.phy.types import Bits, Reals, Samples, fixed_bytes
+from modem.phy.pulse import Pulse, send_run, send_symbols
+from modem.phy.types import Bits, Indices, Samples, fixed_bits
 from modem.timecode.code import TimeCode
 
 
@@ -28,7 +30,8 @@ class Source:
     def __init__(self, layout: Layout) -> None:
         slots, signals = layout.slots, layout.signals
         self._layout = layout
-        self._taps = pulse_of(layout).taps
+        self._pulse = pulse_of(layout)
+        self._times = np.zeros(slots.pairs + 1, np.int64)
         self._time_code = TimeCode(slots.pairs, slots.component_pairs)
         at_relay, direct = signals.source_at_relay, signals.source_at_destination
         self._relayed = make_alphabet(at_relay.wanted if at_relay else None)
@@ -40,7 +43,7 @@ class Source:
         self._direct_flow = Flow(
             layout.direct_code, layout.direct_bits, slots.pairs, direct_slot_bits
         )
-        self._filler: Bits = fixed_bytes("filler", layout.packet_bits)[None] & 1
+        self._filler = fixed_bits("filler", layout.packet_bits)[None]
         self._previous = self._filler
 
     def process(self, packets: Bits) -> Emission:
@@ -71,7 +74,16 @@ class Source:
         def send(first: Alphabet, second: Alphabet) -> Samples:
             out = np.zeros((len(words), layout.frame_samples), np.complex64)
             _modulate(
-                words, relayed, first, direct, second, preamble, layout.slots, self._taps, out
+                words,
+                relayed,
+                first,
+                direct,
+                second,
+                preamble,
+                layout.slots,
+                self._pulse,
+                self._times,
+                out,
             )
             return out.ravel()
 
@@ -90,7 +102,7 @@ class Source:
             return payload
         full = np.empty((frames, pairs, width), np.uint8)
         full[:, :, :slot_bits] = payload
-        spare = fixed_bytes("padding", pairs * (width - slot_bits)) & 1
+        spare = fixed_bits("padding", pairs * (width - slot_bits))
         full[:, :, slot_bits:] = spare.reshape(pairs, -1)
         if self._layout.announces:
             ahead = np.pad(words[:, 1:], ((0, 0), (0, 1))).reshape(frames, pairs, ANNOUNCED_BITS)
@@ -107,22 +119,19 @@ def _modulate(
     direct_alphabet: Alphabet,
     preamble: Samples,
     slots: Slots,
-    taps: Reals,
+    pulse: Pulse,
+    times: Indices,
     frames: Samples,
 ) -> None:
-    sps = frames.shape[1] // slots.frame_symbols
+    sps = pulse.samples_per_symbol
     for frame in range(len(words)):
         out = frames[frame]
-        for k in range(preamble.size):
-            add_pulse(out, k * sps, preamble[k], taps)
-        slot = zeros = 0
-        for one in range(slots.pairs):
-            while words[frame, slot] == 0:
-                slot, zeros = slot + 1, zeros + 1
-            slot += 1
-            time = slots.first_slot + one * slots.one_symbols + zeros * slots.zero_symbols
-            first, second = relayed[frame, one], direct[frame, one]
-            for k in range(slots.one_symbols):
-                symbol = point_at(first, k * relayed_alphabet.bits, relayed_alphabet)
-                symbol += point_at(second, k * direct_alphabet.bits, direct_alphabet)
-                add_pulse(out, (time + k) * sps, symbol, taps)
+        send_symbols(out, 0, preamble, pulse)
+        slot_times(words[frame], 1, slots.one_symbols, slots.zero_symbols, times)
+        for slot in range(slots.pairs):
+            first, second = relayed[frame, slot], direct[frame, slot]
+            for k in range(0, slots.one_symbols, SYMBOLS):
+                run = min(slots.one_symbols - k, SYMBOLS)
+                symbols = map_run(first, k * relayed_alphabet.bits, run, relayed_alphabet)
+                symbols = symbols + map_run(second, k * direct_alphabet.bits, run, direct_alphabet)
+                send_run(out, (slots.first_slot + times[slot] + k) * sps, symbols, run, pulse)

@@ -48,16 +48,16 @@ class SampleBuffer:
             self.base, self._size = self.end - kept.size, kept.size
             self._store[: kept.size] = kept
         target = self._store[self._size : self._size + block.size]
-        target[:] = block
-        self.bad_samples += _zero_bad(target.view(np.uint32))
+        self.bad_samples += _copy_finite(block.view(np.uint32), target.view(np.uint32))
         self._size += block.size
 
 
 @kernel
-def _zero_bad(words: NDArray[np.uint32]) -> int:
+def _copy_finite(source: NDArray[np.uint32], words: NDArray[np.uint32]) -> int:
     largest = np.uint32(0)
     for i in range(words.size):
-        largest = max(largest, np.uint32(words[i] & np.uint32(0x7FFFFFFF)))
+        words[i] = source[i]
+        largest = max(largest, np.uint32(source[i] & np.uint32(0x7FFFFFFF)))
     count = 0
     if largest > _LARGEST:
         for i in range(0, words.size, 2):

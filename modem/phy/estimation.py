@@ -7,9 +7,10 @@ averaged with what earlier frames gave, unless the two disagree, so a step costs
 import numpy as np
 
 from modem.jit import inline, kernel
+from modem.phy.floats import SYMBOLS
 from modem.phy.phasor import f32, phasor, power, scaled
 from modem.phy.preamble import Preamble, fine_timing
-from modem.phy.pulse import Pulse, matched, split_position
+from modem.phy.pulse import Pulse, in_steps, matched_run
 from modem.phy.types import Record, Samples
 
 TRACK = np.dtype(
@@ -24,6 +25,9 @@ TRACK = np.dtype(
         ("covariance", "f8"),
         ("frequency_variance", "f8"),
         ("surprise", "f8"),  # running mean of the phase errors, in standard deviations
+        ("gathered", "i8"),  # symbols since the last update, and their errors and times
+        ("error_sum", "f8"),
+        ("time_sum", "f8"),
         ("gain", "f8"),
         ("gain_variance", "f8"),
         ("noise", "f8"),
@@ -32,9 +36,10 @@ TRACK = np.dtype(
         ("detector_slope", "f8"),
         ("detector_variance", "f8"),
         ("timing_step", "f8"),
-        ("next_symbol", "i8"),  # the one that would follow `last_heard` with no gap
-        ("last_heard", "c8"),
-        ("last_decided", "c8"),
+        ("next_symbol", "i8"),  # the one that would follow the last run with no gap
+        ("last", "i8"),  # the last run's last symbol, in the next two
+        ("heard", "c8", SYMBOLS),
+        ("decided", "c8", SYMBOLS),
         ("dc", "c8"),
     ],
     align=True,
@@ -94,17 +99,15 @@ def estimate(
     track: Record,
     preamble: Preamble,
     pulse: Pulse,
-    heard: Samples,
 ) -> None:
     """Start a frame from the preamble at x[peak], which is its symbol number `first_symbol`.
 
-    x[0] is sample `base` of the stream. `heard` is left with the preamble, equalised.
+    x[0] is sample `base` of the stream. `preamble.heard` is left equalised.
     """
     sps, count = pulse.samples_per_symbol, preamble.symbols.size
     track.timing = fine_timing(x, peak, limit, preamble, pulse)
-    whole, fraction = split_position(peak + track.timing)
-    for k in range(count):
-        heard[k] = matched(x, whole + k * sps, fraction, limit, track.dc, pulse)
+    heard = preamble.heard
+    matched_run(x, in_steps(peak + track.timing), limit, track.dc, pulse, heard)
     gain, frequency, dc_change, noise = _fit(heard, preamble.symbols)
     amplitude = max(np.sqrt(np.float64(power(gain))), 1e-18)
     noise = max(noise, 1e-7 * amplitude**2)
@@ -143,7 +146,7 @@ def estimate(
 
     track.frames += 1
     track.origin, track.at, track.phase = origin, centre, phase
-    track.covariance = track.surprise = 0.0
+    track.covariance = track.surprise = track.error_sum = track.time_sum = track.gathered = 0
     track.next_symbol = -1
     spin = scaled(phasor(track.frequency * (count - 1) / 2 - phase), f32(1 / track.gain))
     step = phasor(-track.frequency)

@@ -5,14 +5,29 @@ through the Dyck lattice (i, j), and a Viterbi search finds the best one.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modem.jit import inline, kernel
-from modem.phy.types import Bits, Reals
+from modem.phy import floats
+from modem.phy.floats import LANES, Floats
+from modem.phy.types import Bits, Indices, Reals
 
 
-def lattice_scratch(pairs: int) -> tuple[Reals, Bits]:
+def lattice_scratch(pairs: int) -> tuple[Reals, NDArray[np.uint16]]:
     """The work space of `best_word`."""
-    return np.empty((2, pairs + 2), np.float32), np.empty((2 * pairs + 1, pairs + 2), np.uint8)
+    vectors = pairs // LANES + 1
+    return np.zeros(vectors * LANES, np.float32), np.empty((2 * pairs, vectors), np.uint16)
+
+
+@inline
+def _every(values: Reals, start: int, stride: int, count: int) -> Floats:
+    """Up to a vector of values, `stride` apart."""
+    if stride == 1:
+        return floats.load_first(values, start, count)
+    vector = floats.splat(0)
+    for k in range(min(count, LANES) - 1, -1, -1):
+        vector = floats.shifted(floats.splat(values[np.uint64(start + k * stride)]), vector)
+    return vector
 
 
 @kernel
@@ -22,35 +37,46 @@ def best_word(
     one_symbols: int,
     zero_symbols: int,
     scores: Reals,
-    choices: Bits,
+    came_by_one: NDArray[np.uint16],
     word: Bits,
 ) -> None:
     """Fill `word` with the Dyck word of the highest score.
 
-    A slot that starts at time t scores `one_scores[t]` or `zero_scores[t]`. The search goes slot by
-    slot, and keeps one score for each count of zeros.
+    A slot that starts at time t scores `one_scores[t]` or `zero_scores[t]`. Both must go on for
+    LANES `1` slots past the word's end, and with no `one_scores` at all those slots score nothing.
+    The search goes slot by slot, and keeps one score for each count of zeros, a vector at a time.
     """
     pairs, stride = word.size // 2, zero_symbols - one_symbols
-    old, new = scores[0], scores[1]
-    old[0] = 0
+    impossible = floats.splat(-np.inf)
+    scores[0] = 0
     for slot in range(2 * pairs):
-        low, high = max(0, slot - pairs), slot // 2  # the zeros so far
-        start, came_by_one = slot * one_symbols + low * stride, choices[slot + 1, low:]
-        before, after = old[low:], new[low:]
-        after[0], came_by_one[0] = before[0] + one_scores[start], 1
-        for j in range(high - low):
-            zero = before[j] + zero_scores[np.uint64(start + j * stride)]
-            one = before[j + 1] + one_scores[np.uint64(start + (j + 1) * stride)]
-            after[j + 1], came_by_one[j + 1] = (one if one > zero else zero), one > zero
-        if slot % 2:  # the relay's last slot can go out, which brings the path to the diagonal
-            top = high - low
-            after[top + 1] = before[top] + zero_scores[start + top * stride]
-            came_by_one[top + 1] = 0
-        old, new = new, old
+        fewest, most = max(0, slot - pairs), slot // 2  # zeros so far
+        below = impossible
+        for vector in range(fewest // LANES, (slot + 1) // 2 // LANES + 1):
+            zeros = vector * LANES
+            time, count = slot * one_symbols + zeros * stride, most + 1 - zeros
+            by_one = floats.keep_first(floats.load(scores, zeros), count, impossible)
+            with_zero = by_one + _every(zero_scores, time, stride, count)
+            if one_scores.size:
+                by_one = by_one + _every(one_scores, time, stride, count)
+            by_zero, below = floats.shifted(below, with_zero), with_zero
+            floats.store(scores, zeros, floats.where_greater(by_one, by_zero, by_one, by_zero))
+            came_by_one[slot, np.uint64(vector)] = floats.greater_bits(by_one, by_zero)
     zeros = pairs
     for slot in range(2 * pairs - 1, -1, -1):
-        word[slot] = choices[slot + 1, zeros]
-        zeros -= 1 - word[slot]
+        word[slot] = one = came_by_one[slot, np.uint64(zeros // LANES)] >> (zeros % LANES) & 1
+        zeros += one - 1
+
+
+@inline
+def slot_times(word: Bits, kind: int, own_symbols: int, other_symbols: int, times: Indices) -> None:
+    """When each slot of one kind starts. `times` needs room for one more than there are."""
+    time = count = 0
+    for slot in range(word.size):
+        own = int(word[slot] == kind)  # no branch: the word is random
+        times[np.uint64(count)] = time
+        count += own
+        time += other_symbols + own * (own_symbols - other_symbols)
 
 
 @inline

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.jit import inline, kernel
+from modem.phy import floats
+from modem.phy.floats import Floats
 from modem.phy.phasor import f32, power, scaled
 from modem.phy.types import Bits, Reals, Samples
 from modem.theory.constellations import BITS_PER_SYMBOL, Layer, Signal
@@ -40,7 +42,7 @@ def make_slicer(signal: Signal) -> Slicer:
 
 
 @inline
-def point_at(bits: Bits, position: int, alphabet: Alphabet) -> np.complex64:
+def _point_at(bits: Bits, position: int, alphabet: Alphabet) -> np.complex64:
     """The point for the bits from `position` on."""
     label, k = 0, 0
     while k < alphabet.bits:
@@ -50,7 +52,20 @@ def point_at(bits: Bits, position: int, alphabet: Alphabet) -> np.complex64:
 
 
 @inline
-def put_label(bits: Bits, position: int, label: int, count: int) -> None:
+def map_run(bits: Bits, position: int, run: int, alphabet: Alphabet) -> Floats:
+    """The points for up to eight symbols' bits."""
+    if alphabet.bits == 2:
+        level = floats.splat(alphabet.points[3].real)
+        return floats.load_bits_first(bits, position, 2 * run) * (level + level) - level
+    points = floats.splat(0)
+    for k in range(run - 1 if alphabet.bits else -1, -1, -1):
+        point = _point_at(bits, position + k * alphabet.bits, alphabet)
+        points = floats.shifted_complex(floats.splat_complex(point), points)
+    return points
+
+
+@inline
+def _put_label(bits: Bits, position: int, label: int, count: int) -> None:
     """Write a point's `count` bits from `position` on."""
     while count:
         count -= 1
@@ -60,7 +75,7 @@ def put_label(bits: Bits, position: int, label: int, count: int) -> None:
 
 @inline
 def _axis_label(value: np.float32, levels: int) -> int:
-    index = np.int64(min(max(value + f32(levels // 2), f32(0)), f32(levels - 1)))
+    index = int(min(max(value + f32(levels // 2), f32(0)), f32(levels - 1)))
     return index ^ (index >> 1)
 
 
@@ -68,13 +83,14 @@ def _axis_label(value: np.float32, levels: int) -> int:
 def nearest(z: np.complex64, alphabet: Alphabet) -> int:
     """The label of the point nearest to z."""
     if alphabet.bits == 2:
-        return 2 * (z.real > 0) + (z.imag > 0)
+        return 2 * int(z.real > 0) + int(z.imag > 0)
     if alphabet.bits <= 1:
-        return alphabet.bits * (z.real < 0)
+        return alphabet.bits * int(z.real < 0)
     if alphabet.bits == 3:
         # Turned by half a sector, the borders lie on the axes and the diagonals.
         turned = z * np.complex64(np.exp(1j * np.pi / 8))
-        return 4 * (turned.imag < 0) + 2 * (turned.real < 0) + (abs(turned.imag) > abs(turned.real))
+        steep = abs(turned.imag) > abs(turned.real)
+        return 4 * int(turned.imag < 0) + 2 * int(turned.real < 0) + int(steep)
     half, levels, per_step = (
         (2, 4, f32(10**0.5 / 2)) if alphabet.bits == 4 else (3, 8, f32(42**0.5 / 2))
     )
@@ -94,6 +110,28 @@ def decide(z: np.complex64, slicer: Slicer) -> tuple[int, np.complex64, np.compl
     if slicer.other.bits and not slicer.cancels:
         other = slicer.other.points[np.uint64(nearest(z - point, slicer.other))]
     return label, cleaned, point + other
+
+
+@inline
+def decide_run(
+    z: Floats, run: int, slicer: Slicer, symbols: Samples, symbol_at: int, bits: Bits, bit_at: int
+) -> Floats:
+    """`decide` on `run` symbols: store the cleaned ones and their bits, and return those sent."""
+    zeros, width = floats.splat(0), slicer.wanted.bits
+    floats.store_first(symbols, symbol_at, z, 2 * run)
+    if width == 2 and not slicer.other.bits:  # plain QPSK's bits are its lanes' signs
+        floats.store_positive_first(bits, bit_at, z, 2 * run)
+        level = floats.splat(slicer.wanted.points[3].real)
+        return floats.keep_first(
+            floats.where_greater(z, zeros, level, zeros - level), 2 * run, zeros
+        )
+    sent = zeros
+    for k in range(run - 1, -1, -1):
+        at = np.uint64(symbol_at + k)
+        label, symbols[at], whole = decide(symbols[at], slicer)
+        _put_label(bits, bit_at + k * width, label, width)
+        sent = floats.shifted_complex(floats.splat_complex(whole), sent)
+    return sent
 
 
 def soft_bits(symbols: Samples, noise: Reals, signal: Signal, limit: float) -> Reals:

@@ -11,7 +11,7 @@ import numpy as np
 
 from modem.jit import inline, kernel
 from modem.phy.phasor import f32, power
-from modem.phy.pulse import Pulse, matched
+from modem.phy.pulse import PHASES, Pulse, matched_run
 from modem.phy.types import Reals, Samples, fixed_bytes
 
 # Chosen among 3000 for low sidelobes, low cross-correlation and little DC at 48 symbols.
@@ -33,6 +33,7 @@ class Preamble(NamedTuple):
     threshold_where_due: float
     period: int  # samples from one to the next
     reach: int  # samples that the statistic at one position needs
+    heard: Samples  # the last one received
     filtered: Reals  # scratch: I and Q of the matched filter
     sums: Reals  # scratch: five running sums for each position
 
@@ -55,6 +56,7 @@ def make_preamble(sender: str, count: int, pulse: Pulse, period: int) -> Preambl
         1 - FALSE_ALARM_WHERE_DUE ** (1 / (part.size - 2)),
         period,
         stretch + pulse.taps.size,
+        np.zeros(count, np.complex64),
         np.empty((2, _POSITIONS_AT_ONCE + stretch), np.float32),
         np.empty((5, _POSITIONS_AT_ONCE), np.float32),
     )
@@ -146,11 +148,10 @@ def find(
 
 @kernel
 def _match_at(x: Samples, steps: int, limit: int, preamble: Preamble, pulse: Pulse) -> float:
-    whole, phase = steps >> 4, steps & 15
-    total = np.complex64(0)
-    for k in range(preamble.template.size):
-        position = whole + k * pulse.samples_per_symbol
-        total += matched(x, position, phase, limit, np.complex64(0), pulse) * preamble.template[k]
+    heard, total = preamble.heard[: preamble.template.size], np.complex64(0)
+    matched_run(x, steps, limit, np.complex64(0), pulse, heard)
+    for k in range(heard.size):
+        total += heard[k] * preamble.template[k]
     return np.sqrt(power(total))
 
 
@@ -160,12 +161,12 @@ def fine_timing(x: Samples, peak: int, limit: int, preamble: Preamble, pulse: Pu
     if pulse.samples_per_symbol == 1:
         return 0.0
     centre = 0.0
-    for width in (16, 4):
-        steps = np.int64(np.rint(centre))
-        early = _match_at(x, 16 * peak + steps - width, limit, preamble, pulse)
-        middle = _match_at(x, 16 * peak + steps, limit, preamble, pulse)
-        late = _match_at(x, 16 * peak + steps + width, limit, preamble, pulse)
+    for width in (PHASES, PHASES // 4):
+        steps = int(np.rint(centre))
+        early = _match_at(x, PHASES * peak + steps - width, limit, preamble, pulse)
+        middle = _match_at(x, PHASES * peak + steps, limit, preamble, pulse)
+        late = _match_at(x, PHASES * peak + steps + width, limit, preamble, pulse)
         bend = 2 * middle - early - late
         if bend > 0:
             centre = steps + width * min(max((late - early) / (2 * bend), -0.75), 0.75)
-    return centre / 16
+    return centre / PHASES

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from modem.jit import inline
-from modem.phy.phasor import f32, scaled
+from modem.jit import inline, kernel
+from modem.phy import floats
+from modem.phy.floats import SYMBOLS, Floats
 from modem.phy.types import Indices, Reals, Samples
 
 PHASES = 16
@@ -20,10 +21,10 @@ class Pulse(NamedTuple):
 
     samples_per_symbol: int
     taps: Reals
-    bank: Reals  # [phase, tap], starting MARGIN samples before the pulse
-    sums: Reals  # running sums of each row, for taking DC out of any part of it
-    first: Indices  # each row's first tap that is not zero
-    stop: Indices
+    shape: Reals  # each tap twice: for I and for Q
+    bank: Reals  # [phase, tap], doubled likewise
+    offset: Indices  # of each phase's first tap from the pulse's start, in samples
+    length: Indices
     timing_slope: float  # of the Mueller-Muller error, per sample of lateness; 0 if it has none
 
 
@@ -49,49 +50,95 @@ def make_pulse(samples_per_symbol: int, span_symbols: int = 0, rolloff: float = 
         taps *= np.sqrt(sps / np.sum(taps**2))
     delays = (fractional_delay(phase / PHASES, MARGIN) for phase in range(PHASES))
     bank = np.array([np.pad(np.convolve(taps / sps, delay), (1, 0)) for delay in delays])
-    used = [np.flatnonzero(row) for row in bank]
+    rows = [np.repeat(np.trim_zeros(row), 2) for row in bank]
     late = np.pad(bank[1], sps)
     ahead, behind = (late[MARGIN + shift :][: taps.size] @ taps for shift in (0, 2 * sps))
     return Pulse(
         sps,
         taps.astype(np.float32),
-        bank.astype(np.float32),
-        np.pad(bank.cumsum(axis=1), ((0, 0), (1, 0))).astype(np.float32),
-        np.array([row[0] for row in used]),
-        np.array([row[-1] + 1 for row in used]),
+        np.repeat(taps, 2).astype(np.float32),
+        np.array([np.pad(row, (0, 2 * bank.shape[1] - row.size)) for row in rows], np.float32),
+        np.array([np.flatnonzero(row)[0] - MARGIN for row in bank]),
+        np.array([row.size // 2 for row in rows]),
         float((ahead - behind) * PHASES) if sps > 1 else 0.0,
     )
 
 
 @inline
-def add_pulse(out: Samples, position: int, symbol: np.complex64, taps: Reals) -> None:
-    """Add one symbol's pulse, starting at `position`."""
-    for k in range(taps.size):
-        out[np.uint64(position + k)] += scaled(symbol, taps[k])
+def send_run(out: Samples, position: int, symbols: Floats, run: int, pulse: Pulse) -> None:
+    """Add the pulses of up to eight symbols, starting at `position`."""
+    sps, taps = pulse.samples_per_symbol, pulse.taps
+    if sps == 1:
+        floats.store_first(out, position, symbols, 2 * run)
+        return
+    for start in range(position, position + run * sps, sps):
+        symbol, symbols = floats.first_complex(symbols), floats.next_complex(symbols)
+        for k in range(0, taps.size, SYMBOLS):
+            lanes, samples = 2 * (taps.size - k), symbol
+            if taps.size > sps:  # shaped, and overlapping its neighbours
+                shape = floats.load_first(pulse.shape, 2 * k, lanes)
+                samples = floats.load_first(out, start + k, lanes) + symbol * shape
+            floats.store_first(out, start + k, samples, lanes)
+
+
+@kernel
+def send_symbols(out: Samples, position: int, symbols: Samples, pulse: Pulse) -> None:
+    """Add the pulses of any number of symbols."""
+    for k in range(0, symbols.size, SYMBOLS):
+        run, at = min(symbols.size - k, SYMBOLS), position + k * pulse.samples_per_symbol
+        send_run(out, at, floats.load_first(symbols, k, 2 * run), run, pulse)
 
 
 @inline
-def split_position(position: float) -> tuple[int, int]:
-    """A position in samples as a whole number and the nearest of the filter's phases."""
-    steps = np.int64(position * PHASES + 0.5)
-    return steps >> 4, steps & (PHASES - 1)
+def in_steps(position: float) -> int:
+    """A position in samples, in steps of 1/PHASES of a sample."""
+    return int(position * PHASES + 0.5)
+
+
+@inline
+def _products(x: Samples, start: int, limit: int, dc: Floats, phase: int, pulse: Pulse) -> Floats:
+    """One symbol's samples times the taps, added up to eight partial sums."""
+    count, row = min(pulse.length[np.uint64(phase)], limit - start), phase * pulse.bank.shape[1]
+    sums, k = floats.splat(0), 0
+    while k < count:
+        taps = floats.load_first(pulse.bank, row + 2 * k, 2 * (count - k))
+        sums = sums + (floats.load_first(x, start + k, 2 * (count - k)) - dc) * taps
+        k += SYMBOLS
+    return sums
 
 
 @inline
 def matched(
-    x: Samples, whole: int, phase: int, limit: int, dc: np.complex64, pulse: Pulse
-) -> np.complex64:
-    """The symbol whose pulse starts at `whole + phase / PHASES`, less DC.
+    x: Samples, steps: int, count: int, limit: int, dc: np.complex64, pulse: Pulse
+) -> Floats:
+    """Up to eight symbols, less DC, of which the first one's pulse starts at `steps`.
 
     No sample from `limit` on is read. That is how the relay stays causal.
     """
-    row, start = np.uint64(phase), whole - MARGIN
-    stop = min(pulse.stop[row], limit - start)
-    real = imag = f32(0)
-    k = pulse.first[row]
-    while k < stop:
-        sample, tap = x[np.uint64(start + k)], pulse.bank[row, np.uint64(k)]
-        real += tap * sample.real
-        imag += tap * sample.imag
-        k += 1
-    return np.complex64(complex(real, imag)) - scaled(dc, pulse.sums[row, np.uint64(k)])
+    sps, phase, offset = pulse.samples_per_symbol, steps & (PHASES - 1), floats.splat_complex(dc)
+    start, zeros = steps // PHASES + pulse.offset[np.uint64(phase)], floats.splat(0)
+    if sps == 1:
+        lanes = 2 * min(count, limit - start)
+        return floats.keep_first(floats.load_first(x, start, lanes) - offset, lanes, zeros)
+    halves = (zeros, zeros)
+    for first in (0, 4):
+        at, quarters = start + first * sps, (zeros, zeros)
+        for pair in (0, 2):
+            sums = zeros
+            if first + pair < count:
+                even = _products(x, at + pair * sps, limit, offset, phase, pulse)
+                odd = _products(x, at + (pair + 1) * sps, limit, offset, phase, pulse)
+                sums = floats.fold(even, odd)
+            quarters = (quarters[1], sums)
+        halves = (halves[1], floats.fold(*quarters))
+    return floats.keep_first(floats.fold(*halves), 2 * count, zeros)
+
+
+@kernel
+def matched_run(
+    x: Samples, steps: int, limit: int, dc: np.complex64, pulse: Pulse, out: Samples
+) -> None:
+    """Fill `out` with consecutive symbols."""
+    for k in range(0, out.size, SYMBOLS):
+        count, at = min(out.size - k, SYMBOLS), steps + k * pulse.samples_per_symbol * PHASES
+        floats.store_first(out, k, matched(x, at, count, limit, dc, pulse), 2 * count)

@@ -3,11 +3,14 @@
 import functools
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modem.jit import inline, kernel
-from modem.phy.phasor import f32, power
-from modem.phy.pulse import Pulse, matched, split_position
-from modem.phy.tracking import look_up, snr_db
+from modem.phy import floats
+from modem.phy.floats import SYMBOLS
+from modem.phy.phasor import f32
+from modem.phy.pulse import Pulse, matched
+from modem.phy.tracking import look_up, snr_db, steps_to
 from modem.phy.types import Reals, Record, Samples
 from modem.theory.constellations import Signal
 from modem.theory.detection import best_threshold, log_likelihood_ratio
@@ -37,24 +40,20 @@ def window_energy(
     x: Samples, base: int, limit: int, first_symbol: int, count: int, track: Record, pulse: Pulse
 ) -> float:
     """The energy of `count` symbols of the frame."""
-    sps, energy = pulse.samples_per_symbol, 0.0
-    whole, fraction = split_position(track.origin - base + first_symbol * sps + track.timing)
-    for k in range(count):
-        energy += float(power(matched(x, whole + k * sps, fraction, limit, track.dc, pulse)))
+    energy = 0.0
+    while count > 0:
+        steps = steps_to(first_symbol, base, track, pulse)
+        z = matched(x, steps, min(count, SYMBOLS), limit, track.dc, pulse)
+        energy += floats.total(z * z)
+        first_symbol, count = first_symbol + SYMBOLS, count - SYMBOLS
     return energy
 
 
 @kernel
-def amplitudes(
-    x: Samples, base: int, first_symbol: int, track: Record, pulse: Pulse, out: Reals
-) -> None:
-    """|matched filter| for consecutive symbols of the frame."""
-    sps = pulse.samples_per_symbol
-    whole, fraction = split_position(track.origin - base + first_symbol * sps + track.timing)
-    for k in range(out.size):
-        out[k] = power(matched(x, whole + k * sps, fraction, x.size, track.dc, pulse))
-    for k in range(out.size):
-        out[k] = np.sqrt(out[k])
+def amplitudes(symbols: Samples, out: Reals) -> None:
+    iq = symbols.view(np.float32)
+    for k in range(symbols.size):
+        out[k] = np.sqrt(iq[2 * k] * iq[2 * k] + iq[2 * k + 1] * iq[2 * k + 1])
 
 
 @inline
@@ -65,15 +64,24 @@ def _table_width(snr: float) -> float:
 
 @functools.lru_cache(maxsize=64)
 def ratio_table(signal: Signal) -> Reals:
-    """One symbol's energy log-likelihood ratio, by SNR and amplitude."""
+    """One symbol's energy log-likelihood ratio by SNR and amplitude, as pieces of lines."""
     snr = 10 ** (np.arange(_LOW_DB, HIGH_DB + 0.1, _RATIO_STEP_DB)[:, None] / 10)
     amplitude = _table_width.py_func(snr) * np.linspace(0, 1, _RATIO_POINTS)  # type: ignore[attr-defined]
-    return log_likelihood_ratio(signal, 1, snr, amplitude**2).astype(np.float32)
+    ratios = log_likelihood_ratio(signal, 1, snr, amplitude**2)
+    slopes = np.diff(ratios)
+    intercepts = ratios[:, :-1] - slopes * np.arange(_RATIO_POINTS - 1)
+    return np.stack((intercepts, slopes), axis=2).astype(np.float32)
 
 
 @kernel
 def window_ratios(
-    amplitude: Reals, table: Reals, gain: float, noise: float, window: int, out: Reals
+    amplitude: Reals,
+    table: Reals,
+    gain: float,
+    noise: float,
+    window: int,
+    sums: NDArray[np.float64],
+    out: Reals,
 ) -> None:
     """out[t] is the log-likelihood ratio that the `window` symbols from t on are occupied."""
     index = np.rint((10 * np.log10(gain**2 / noise) - _LOW_DB) / _RATIO_STEP_DB)
@@ -83,14 +91,13 @@ def window_ratios(
     per_step = f32((_RATIO_POINTS - 1) / (width * np.sqrt(noise)))
     # Past the table the ratio goes on as a line. Past any signal, a glitch counts for no more.
     ceiling = f32(_table_width(10 ** (HIGH_DB / 10)) / width * _RATIO_POINTS)
+    total = sums[0] = 0.0
     for t in range(amplitude.size):
-        position = min(amplitude[t] * per_step, ceiling)
-        step = np.uint32(min(position, f32(_RATIO_POINTS - 2)))
-        out[t] = row[step] + (position - f32(step)) * (row[step + np.uint32(1)] - row[step])
-    total = 0.0
-    for t in range(window - 1):
-        total += out[t]
-    entering = out[window - 1 :]
+        position = amplitude[t] * per_step
+        position = position if position < ceiling else ceiling
+        step = np.uint32(min(int(position), _RATIO_POINTS - 2))
+        total += row[step, 0] + position * row[step, 1]
+        sums[t + 1] = total
+    later = sums[window:]
     for t in range(amplitude.size - window + 1):
-        leaving = np.float64(out[t])
-        total, out[t] = total + (entering[t] - leaving), total + entering[t]
+        out[t] = later[t] - sums[t]

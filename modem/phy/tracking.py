@@ -11,13 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.jit import inline, kernel
-from modem.phy.modulation import Slicer, decide, make_slicer, put_label
+from modem.phy import floats
+from modem.phy.floats import SYMBOLS, Floats
+from modem.phy.modulation import Slicer, decide, decide_run, make_slicer
 from modem.phy.phasor import f32, phasor, scaled
-from modem.phy.pulse import MARGIN, Pulse, matched, split_position
+from modem.phy.pulse import MARGIN, Pulse, in_steps, matched
 from modem.phy.types import Bits, Reals, Record, Samples
 from modem.theory.constellations import Signal
 
-_SYMBOLS_PER_UPDATE = 8
+_SYMBOL_NUMBERS = np.repeat(np.arange(SYMBOLS, dtype=np.float32), 2)
+_QUARTER_TURN = np.tile(np.array([-1, 1], np.float32), SYMBOLS)  # j * (a, b) is (-b, a)
+_MOST_GATHERED, _WORTH_AN_UPDATE = 24, 0.15  # symbols, and their weight against the loop's
 _PHASE_WANDER = 1e-6  # rad^2 a symbol that the loop always allows for; it finds more by itself
 _LOW_DB, _STEP_DB, _ROWS = -6.0, 2.0, 24
 _TRIALS = 16384
@@ -87,6 +91,21 @@ def _clipped(value: float, limit: float) -> float:
 
 
 @inline
+def _note_error(track: Record, error: float, time: float, count: int) -> None:
+    """Gather phase errors, and correct the loop only once they could move it."""
+    track.error_sum += error
+    track.time_sum += time * count
+    track.gathered += count
+    if (
+        track.gathered >= _MOST_GATHERED
+        or track.gathered * track.phase_variance > _WORTH_AN_UPDATE * track.detector_variance
+    ):
+        _predict(track, track.time_sum / track.gathered)
+        _correct(track, track.error_sum, track.gathered)
+        track.error_sum = track.time_sum = track.gathered = 0
+
+
+@inline
 def _predict(track: Record, time: float) -> None:
     span = time - track.at
     track.at = time
@@ -113,6 +132,45 @@ def _correct(track: Record, error_sum: float, count: int) -> None:
 
 
 @inline
+def _turned(z: Floats, cos: Floats, sin: Floats) -> Floats:
+    return z * cos + floats.swapped(z) * (sin * floats.load(_QUARTER_TURN, 0))
+
+
+@inline
+def _equalised(heard: Floats, time: float, run: int, track: Record) -> Floats:
+    """Undo gain, phase and frequency. Within a run the turn is small, so a short series does."""
+    angle = (floats.splat((run - 1) / 2) - floats.load(_SYMBOL_NUMBERS, 0)) * floats.splat(
+        track.frequency
+    )
+    square, one = angle * angle, floats.splat(1)
+    cos = one + square * (floats.splat(-1 / 2) + square * floats.splat(1 / 24))
+    sin = angle * (one + square * floats.splat(-1 / 6))
+    spin = scaled(phasor(track.frequency * (track.at - time) - track.phase), f32(1 / track.gain))
+    return _turned(_turned(heard, cos, sin), floats.splat(spin.real), floats.splat(spin.imag))
+
+
+@inline
+def _follow_clock(
+    track: Record, z: Floats, decided: Floats, first: int, run: int, sps: int
+) -> None:
+    """Each symbol is set against the one before it, which may be the last run's last."""
+    joined = floats.splat(track.next_symbol == first)
+    z_before = floats.shifted_complex(floats.splat_complex(track.heard[track.last]) * joined, z)
+    decided_before = floats.splat_complex(track.decided[track.last]) * joined
+    error = floats.total(z * floats.shifted_complex(decided_before, decided) - z_before * decided)
+    track.timing = _clipped(track.timing - track.timing_step * _clipped(error, run), sps)
+    floats.store(track.heard, 0, z)
+    floats.store(track.decided, 0, decided)
+    track.next_symbol, track.last = first + run, run - 1
+
+
+@inline
+def steps_to(symbol: int, base: int, track: Record, pulse: Pulse) -> int:
+    """Where a symbol of the frame starts, for the matched filter, counted from sample `base`."""
+    return in_steps(track.origin - base + symbol * pulse.samples_per_symbol + track.timing)
+
+
+@inline
 def receive(
     x: Samples,
     base: int,
@@ -128,35 +186,20 @@ def receive(
     bit_at: int,
 ) -> None:
     """Equalise and slice `count` symbols of the frame into `symbols` and `bits`."""
-    sps, slicer = pulse.samples_per_symbol, demodulator.slicer
-    width, stop = slicer.wanted.bits, first_symbol + count
+    sps, slicer, stop = pulse.samples_per_symbol, demodulator.slicer, first_symbol + count
     while first_symbol < stop:
-        run = min(stop - first_symbol, _SYMBOLS_PER_UPDATE)
-        _predict(track, first_symbol + (run - 1) / 2)
-        spin = phasor(track.frequency * (run - 1) / 2 - track.phase)
-        spin, step = scaled(spin, f32(1 / track.gain)), phasor(-track.frequency)
-        whole, fraction = split_position(track.origin - base + first_symbol * sps + track.timing)
-        last_heard, last_decided = track.last_heard, track.last_decided
-        if track.next_symbol != first_symbol:
-            last_heard = last_decided = np.complex64(0)
-        phase_error = timing_error = f32(0)
-        for k in range(run):
-            z = matched(x, whole + k * sps, fraction, limit, track.dc, pulse) * spin
-            spin *= step
-            label, symbols[np.uint64(symbol_at + k)], decided = decide(z, slicer)
-            put_label(bits, bit_at + k * width, label, width)
-            phase_error += (z * np.conj(decided)).imag
-            timing_error += (z * np.conj(last_decided) - last_heard * np.conj(decided)).real
-            last_heard, last_decided = z, decided
-        # Clipping keeps a glitch from throwing either loop far.
-        _correct(track, _clipped(np.float64(phase_error), run), run)
-        timing = track.timing - track.timing_step * _clipped(np.float64(timing_error), run)
-        track.timing = _clipped(timing, sps)
+        run = min(stop - first_symbol, SYMBOLS)
+        time = first_symbol + (run - 1) / 2
+        steps = steps_to(first_symbol, base, track, pulse)
+        z = _equalised(matched(x, steps, run, limit, track.dc, pulse), time, run, track)
+        decided = decide_run(z, run, slicer, symbols, symbol_at, bits, bit_at)
+        phase_error = floats.total(z * floats.swapped(decided) * floats.load(_QUARTER_TURN, 0))
+        _note_error(track, _clipped(phase_error, run), time, run)  # a glitch can't throw it far
+        if sps > 1:
+            _follow_clock(track, z, decided, first_symbol, run, sps)
         first_symbol += run
         symbol_at += run
-        bit_at += run * width
-        track.next_symbol = first_symbol
-        track.last_heard, track.last_decided = last_heard, last_decided
+        bit_at += run * slicer.wanted.bits
 
 
 def lookaround_samples(samples_per_symbol: int) -> int:

@@ -28,3 +28,8 @@ def first_rows(arrays: Arrays, count: int) -> Arrays:
 def fixed_bytes(name: str, count: int) -> Bits:
     """Pseudo-random bytes that no library update can change, for what is part of the wire."""
     return np.frombuffer(hashlib.shake_128(name.encode()).digest(count), np.uint8).copy()
+
+
+def fixed_bits(name: str, count: int) -> Bits:
+    """The lowest bit of each of those bytes."""
+    return fixed_bytes(name, count) & np.uint8(1)

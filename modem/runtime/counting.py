@@ -9,34 +9,43 @@ from modem.nodes.destination import Frames
 from modem.nodes.layout import Layout
 from modem.nodes.relay_steps import Schedules
 from modem.phy.lattice import forced_slot
-from modem.phy.types import Bits, Indices
+from modem.phy.types import Bits, Indices, Record
+from modem.runtime.health import CLOCK_SLACK
 from modem.runtime.messages import Message
 from modem.runtime.report import Counts
 from modem.timecode.code import TimeCode
 
 _FIRST_SLACK_SYMBOLS, _SLACK_SYMBOLS = 160, 2
-_CLOCK_SLACK = 0.0021  # both hops' clock errors at their limit
+
+
+_CLOCK = np.dtype([(name, "f8") for name in ("period", "symbol", "number", "start", "slack")])
 
 
 class FrameClock:
     """Tells which frame a detection is from when it came, since a damaged header can't."""
 
     def __init__(self, layout: Layout, first_start: float) -> None:
-        self._period = layout.frame_samples
-        self._sps = layout.samples_per_symbol
-        self._number, self._start = -1, first_start - self._period
-        self._slack = _FIRST_SLACK_SYMBOLS * self._sps
+        period, symbol = layout.frame_samples, layout.samples_per_symbol
+        before_first = (period, symbol, -1, first_start - period, _FIRST_SLACK_SYMBOLS * symbol)
+        self._state = np.array([before_first], _CLOCK)[0]
 
-    def number(self, start: int, known: int = -1) -> int:
-        """The frame's number, or -1 for a detection where no frame was."""
-        if known < 0:
-            steps = round((start - self._start) / self._period)
-            error = abs(start - self._start - steps * self._period)
-            if steps < 1 or error > self._slack + _CLOCK_SLACK * steps * self._period:
-                return -1
-            known = self._number + steps
-        self._number, self._start, self._slack = known, start, _SLACK_SYMBOLS * self._sps
-        return known
+    def numbers(self, starts: Indices, known: Indices | None = None) -> Indices:
+        """Each frame's number, or -1 where no frame was. In `known`, -1 means not known."""
+        numbers = np.full(starts.size, -1) if known is None else known
+        _number_frames(self._state, starts, numbers)
+        return numbers
+
+
+@kernel
+def _number_frames(last: Record, starts: Indices, numbers: Indices) -> None:
+    for i in range(starts.size):
+        if numbers[i] < 0:
+            steps = np.rint((starts[i] - last.start) / last.period)
+            error = abs(starts[i] - last.start - steps * last.period)
+            if steps < 1 or error > last.slack + CLOCK_SLACK * steps * last.period:
+                continue
+            numbers[i] = last.number + steps
+        last.number, last.start, last.slack = numbers[i], starts[i], _SLACK_SYMBOLS * last.symbol
 
 
 class DestinationCounter:
@@ -56,8 +65,7 @@ class DestinationCounter:
 
     def count(self, frames: Frames) -> None:
         contents, tally = frames.contents, self._tally
-        known = np.where(contents.ok, contents.sequences, -1).tolist()
-        numbers = np.array(list(map(self._clock.number, frames.starts.tolist(), known)))
+        numbers = self._clock.numbers(frames.starts, np.where(contents.ok, contents.sequences, -1))
         real = (numbers >= 0) & (numbers < self._message.frames)
         tally["false_detections"] += int(np.count_nonzero(~real & ~contents.ok))
         tally["undetected_errors"] += int(np.count_nonzero(~real & contents.ok))
@@ -114,13 +122,20 @@ class RelayCounter:
 
     def count(self, frames: Schedules) -> None:
         layout = self._layout
-        numbers: Indices = np.array(list(map(self._clock.number, frames.starts.tolist())))
-        numbers -= layout.lag_frames
+        numbers = self._clock.numbers(frames.starts) - layout.lag_frames
         real = (numbers >= 0) & (numbers < self._message.frames)
-        if real.any():
-            packets = self._message.packets_at(numbers[real])
-            sent = self._code.encode(np.unpackbits(packets, axis=1, count=layout.time_bits))
-            tally_decisions(sent, frames.words[real], layout.slots.component_pairs, self._tally)
+        if not real.any():
+            return
+        bits = np.unpackbits(
+            self._message.packets_at(numbers[real]), axis=1, count=layout.time_bits
+        )
+        taken, sent = frames.words[real], frames.words[real]
+        # Ranking is the cheaper way, so the word sent is worked out only where it differs.
+        taken_bits, codewords = self._code.decode(taken)
+        wrong = (taken_bits != bits).any(axis=1) | ~codewords
+        if wrong.any():
+            sent[wrong] = self._code.encode(bits[wrong])
+        _tally_decisions(sent, taken, layout.slots.component_pairs, self._tally)
 
     def counts(self) -> Counts:
         return {name: int(self._tally[_TALLIED.index(name)]) for name in self._names}
@@ -136,16 +151,26 @@ _TALLIED = (
 
 
 @kernel
-def tally_decisions(sent: Bits, taken: Bits, component_pairs: int, tally: Indices) -> None:
+def _tally_decisions(sent: Bits, taken: Bits, component_pairs: int, tally: Indices) -> None:
     """Add to `tally`, whose elements are named in `_TALLIED`."""
-    pairs = sent.shape[1] // 2
+    pairs, silent, busy = sent.shape[1] // 2, 0, 0
     for frame in range(len(sent)):
         ones = 0
         for slot in range(2 * pairs):
-            kind = 1 if sent[frame, slot] else 0
-            tally[kind] += forced_slot(ones, slot - ones, pairs, component_pairs) < 0
+            kind = int(sent[frame, slot] > 0)
+            free = int(forced_slot(ones, slot - ones, pairs, component_pairs) < 0)
+            silent, busy = silent + free * (1 - kind), busy + free * kind
             if taken[frame, slot] != kind:
                 tally[2 + kind] += 1
                 tally[4] += 1
                 break
             ones += kind
+    tally[0] += silent
+    tally[1] += busy
+
+
+def load_kernels(layout: Layout) -> None:
+    """Have the counters' kernels ready before a stream starts."""
+    FrameClock(layout, 0).numbers(np.zeros(0, np.int64))
+    no_words = np.zeros((0, 2), np.uint8)
+    _tally_decisions(no_words, no_words, 1, np.zeros(len(_TALLIED), np.int64))

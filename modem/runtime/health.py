@@ -1,27 +1,31 @@
 """Faults in a node's input: dropouts, steps in gain, and jumps in time."""
 
-import math
-
 import numpy as np
 
+from modem.jit import kernel
 from modem.nodes.layout import Layout
-from modem.phy.types import Indices, Reals, Samples
+from modem.phy.types import Indices, Reals, Record, Samples, new_record
 from modem.runtime.report import Counts
 
 # Every 16th sample is looked at, and three zeros in a row are a dropout.
 _STRIDE, _RUN = 16, 3
 _QUIETEST_NOISE = 1e-4  # below this, exact zeros are just silence
-_STEP_DB = 2.0
+_STEP_NEPERS = 0.23  # 2 dB
+CLOCK_SLACK = 0.0021  # both hops' clock errors at their limit
+_SEEN = np.dtype(
+    [(name, "i8") for name in ("frames", "noisy_frames", "jumps", "steps", "start")]
+    + [("gain", "f8"), ("noise", "f8")]
+)
 
 
 class Health:
     """Watches what a node hears, and the frames that it finds."""
 
     def __init__(self, layout: Layout, fades: bool) -> None:
-        self._layout, self._fades = layout, fades
-        self._position = self._zeros = self._dropouts = self._steps = self._jumps = 0
-        self._last: tuple[int, float, float] | None = None
-        self._frames = self._noisy_frames = 0
+        self._fades, self._seen = fades, new_record(_SEEN)
+        self._sizes = layout.frame_samples, layout.samples_per_symbol, layout.slots.preamble_symbols
+        self._position = self._zeros = self._dropouts = 0
+        self.watch_frames(np.zeros(0, np.int64), *np.zeros((2, 0), np.float32))  # loads the kernel
 
     def watch_samples(self, block: Samples) -> None:
         looked_at = block[-self._position % _STRIDE :: _STRIDE]
@@ -37,24 +41,34 @@ class Health:
         self._zeros = int(runs[-1])
 
     def watch_frames(self, starts: Indices, gains: Reals, noises: Reals) -> None:
-        period, preamble = self._layout.frame_samples, self._layout.slots.preamble_symbols
-        for frame in zip(starts.tolist(), gains.tolist(), noises.tolist(), strict=True):
-            start, gain, noise = frame
-            self._frames += 1
-            self._noisy_frames += noise > _QUIETEST_NOISE
-            if self._last:
-                gap, scatter = start - self._last[0], max(noise, self._last[2]) / preamble
-                off_grid = abs(math.remainder(gap, period))
-                self._jumps += off_grid > 2 * self._layout.samples_per_symbol + 0.0021 * gap
-                step_db = abs(20 * math.log10(gain / self._last[1]))
-                self._steps += step_db > max(_STEP_DB, 6 * 8.69 * math.sqrt(scatter))
-            self._last = frame
+        _compare_frames(self._seen, starts, gains, noises, *self._sizes)
 
     def counts(self) -> Counts:
         """What can't be told from normal behaviour is left out."""
-        counts = {"timing_jumps": self._jumps}
-        if 2 * self._noisy_frames > self._frames:
+        counts = {"timing_jumps": int(self._seen["jumps"])}
+        if 2 * self._seen["noisy_frames"] > self._seen["frames"]:
             counts["dropouts"] = self._dropouts
         if not self._fades:
-            counts["gain_steps"] = self._steps
+            counts["gain_steps"] = int(self._seen["steps"])
         return counts
+
+
+@kernel
+def _compare_frames(
+    seen: Record,
+    starts: Indices,
+    gains: Reals,
+    noises: Reals,
+    period: int,
+    symbol: int,
+    preamble: int,
+) -> None:
+    """Set each frame against the last. A step must be well above the estimates' scatter."""
+    for i in range(starts.size):
+        if seen.frames:
+            gap, scatter = starts[i] - seen.start, np.sqrt(max(noises[i], seen.noise) / preamble)
+            seen.jumps += abs(gap - np.rint(gap / period) * period) > 2 * symbol + CLOCK_SLACK * gap
+            seen.steps += abs(np.log(gains[i] / seen.gain)) > max(_STEP_NEPERS, 6 * scatter)
+        seen.frames += 1
+        seen.noisy_frames += noises[i] > _QUIETEST_NOISE
+        seen.start, seen.gain, seen.noise = starts[i], gains[i], noises[i]

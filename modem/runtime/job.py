@@ -1,6 +1,7 @@
 """What a driver is asked to do, and the recordings that it may keep."""
 
 import contextlib
+import functools
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -42,6 +43,7 @@ class Job:
     def _pattern_seed(self) -> int:
         return self.scenario.seed if self.pattern_seed is None else self.pattern_seed
 
+    @functools.cached_property
     def message(self) -> Message | None:
         layout = layout_of(self.scenario)
         if self.send is not None:
@@ -74,7 +76,7 @@ def prepared(job: Job) -> Iterator[Job]:
             job = replace(job, frames=DEFAULT_FRAMES)
         elif job.send is not None:
             job = replace(job, send=_seekable(job.send, stack))
-        job.message()
+        assert job.message  # opening it is the check
         if job.record is not None:
             _prepare_recording(job.record, job.send)
         yield job

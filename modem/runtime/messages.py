@@ -1,5 +1,6 @@
 """What is sent: a file, or a seeded test pattern. Either gives any of its packets on demand."""
 
+import itertools
 import os
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -11,12 +12,16 @@ from modem.nodes.layout import Layout
 from modem.nodes.packets import END, MAX_PACKETS, PATTERN, SHORT, PacketFormat
 from modem.phy.types import Bits, Indices
 
+_PAGE_BYTES = 1 << 16
+
 
 class Message(ABC):
     """`size` user bytes in `frames` packets."""
 
     def __init__(self, layout: Layout, size: int, flags: int) -> None:
         self._format, self._flags = PacketFormat(layout), flags
+        self._page_frames = max(1, _PAGE_BYTES // layout.user_bytes)
+        self._pages: dict[int, Bits] = {}
         self.size = size
         self.frames = max(1, -(-size // layout.user_bytes))
         if self.frames > MAX_PACKETS:
@@ -26,24 +31,31 @@ class Message(ABC):
     def _rows(self, first: int, count: int) -> Bits:
         """The user bytes of some packets, with zeros past the end."""
 
-    def packets(self, first: int, count: int) -> Bits:
-        """Packets number `first` and on."""
+    def packets_at(self, numbers: Indices) -> Bits:
+        """The packets with these numbers. They are made by the page, and two pages are kept."""
+        pages, rows = np.divmod(numbers, self._page_frames)
+        edges = [0, *np.flatnonzero(np.diff(pages)) + 1, numbers.size]
+        return np.concatenate(
+            [self._page(int(pages[a]))[rows[a:b]] for a, b in itertools.pairwise(edges)]
+        )
+
+    def _page(self, number: int) -> Bits:
+        if number not in self._pages:
+            first = number * self._page_frames
+            self._pages = dict(list(self._pages.items())[-1:])
+            self._pages[number] = self._packets(first, min(self._page_frames, self.frames - first))
+        return self._pages[number]
+
+    def _packets(self, first: int, count: int) -> Bits:
         data = self._rows(first, count)
         headers = np.arange(first, first + count) | self._flags
-        if count and first + count == self.frames:
+        if first + count == self.frames:
             headers[-1] |= END
             used = self.size - (self.frames - 1) * self._format.user_bytes
             if used < self._format.user_bytes:
                 headers[-1] |= SHORT
                 data[-1, used] = 0x80
         return self._format.seal(data, headers)
-
-    def packets_at(self, indices: Indices) -> Bits:
-        """The packets with these numbers, which are mostly close together."""
-        first, span = int(indices.min()), int(np.ptp(indices)) + 1
-        if span > 4 * len(indices) + 64:
-            return np.concatenate([self.packets(int(index), 1) for index in indices])
-        return self.packets(first, span)[indices - first]
 
 
 class Pattern(Message):

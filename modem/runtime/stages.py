@@ -20,7 +20,8 @@ from modem.runtime.reassembly import Reassembly
 from modem.runtime.report import Outcome
 from modem.scenario.model import HOPS
 
-BLOCK_SAMPLES = 1 << 17
+# Python costs about half a millisecond a block, and larger blocks than this gain nothing.
+BLOCK_SAMPLES = 1 << 18
 
 
 class Stage(contextlib.ExitStack):
@@ -29,7 +30,7 @@ class Stage(contextlib.ExitStack):
     def __init__(self, job: Job) -> None:
         super().__init__()
         self.job, self.layout = job, layout_of(job.scenario)
-        self.message = job.message()
+        self.message = job.message
         self.watch: Callable[[Samples], None] = lambda block: None
         self.samples = 0
 
@@ -66,7 +67,9 @@ class SourceStage(Stage):
             if self._recording:
                 for number in range(self.frames, self.frames + count):
                     self._recording.annotate(number * period, period, "frame", sequence=number)
-            yield self._source.process(self.message.packets(self.frames, count))
+            yield self._source.process(
+                self.message.packets_at(np.arange(self.frames, self.frames + count))
+            )
             self.frames += count
         yield self._source.flush()
         silence = np.zeros(tail_samples(self.job.scenario), np.complex64)

@@ -6,7 +6,7 @@ import numpy as np
 
 from modem.nodes.coding import Flow
 from modem.nodes.layout import Layout
-from modem.runtime.counting import tally_decisions
+from modem.runtime import counting
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 from modem.timecode.code import TimeCode
@@ -27,11 +27,8 @@ def warm_up(role: str, job: Job) -> None:
         stage.process(silence)
     layout = stage.layout
     code = TimeCode(layout.slots.pairs, layout.slots.component_pairs)
-    words = code.encode(np.zeros((1, layout.time_bits), np.uint8))
-    if role == "relay":
-        tally_decisions(words[:0], words[:0], 1, np.zeros(0, np.int64))
-    else:
-        code.decode(words)
+    code.decode(code.encode(np.zeros((1, layout.time_bits), np.uint8)))
+    counting.load_kernels(layout)
     if role == "destination" or layout.forwarding == "decode":
         _warm_decoders(layout)
 

@@ -28,7 +28,7 @@ def energy_levels(signal: Signal, symbols: int = 1) -> tuple[Floats, Floats]:
         sums = np.add.outer(levels, single).ravel()
         chances = np.repeat(weights / single.size, single.size)
         bins = np.round(np.sqrt(sums / count) * _LEVELS_PER_AMPLITUDE).astype(int)
-        mass = np.bincount(bins, chances)
+        mass = np.bincount(bins, chances).astype(float)
         weights = mass[mass > 0]
         levels = np.bincount(bins, chances * sums)[mass > 0] / weights
     return levels, weights

@@ -1,0 +1,140 @@
+"""Vectors of 16 floats, or 8 complex numbers, for use inside kernels. `+ - *` work lane by lane.
+
+Functions that end in `_first` touch only the first `count` lanes, and no memory beyond them.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from modem.phy.simd import (
+    Vector,
+    define_operator,
+    loader,
+    memory_operation,
+    operation,
+    pick,
+    repeat,
+    storer,
+)
+
+LANES, SYMBOLS = 16, 8
+Floats = Any
+_floats = Vector(ir.FloatType(), LANES)
+_BINARY = _floats(_floats, _floats)
+_ELEMENTS = (types.float32, types.complex64)
+_ZEROS, _I32 = _floats.llvm(None), ir.IntType(32)
+
+
+def _mask(builder: Any, count: Any) -> Any:
+    lanes = repeat(builder, [builder.trunc(count, _I32)], LANES)
+    return builder.icmp_signed("<", lanes.type(list(range(LANES))), lanes)
+
+
+def _masked(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(
+        builder.module.declare_intrinsic(f"llvm.masked.{name}", fnty=kind), arguments
+    )
+
+
+def _load_first(builder: Any, address: Any, count: Any) -> Any:
+    address = builder.bitcast(address, _ZEROS.type.as_pointer())
+    return _masked(
+        builder, "load.v16f32.p0", _ZEROS.type, address, _I32(1), _mask(builder, count), _ZEROS
+    )
+
+
+def _store_first(builder: Any, address: Any, vector: Any, count: Any) -> None:
+    name = "store.v16f32.p0" if vector.type == _ZEROS.type else "store.v16i8.p0"
+    address = builder.bitcast(address, vector.type.as_pointer())
+    _masked(builder, name, ir.VoidType(), vector, address, _I32(1), _mask(builder, count))
+
+
+def _store_positive(builder: Any, address: Any, vector: Any, count: Any) -> None:
+    flags = builder.fcmp_ordered(">", vector, _ZEROS)
+    _store_first(builder, address, builder.zext(flags, ir.VectorType(ir.IntType(8), LANES)), count)
+
+
+def _load_bits(builder: Any, address: Any, count: Any) -> Any:
+    kind = ir.VectorType(ir.IntType(8), LANES)
+    address = builder.bitcast(address, kind.as_pointer())
+    bits = _masked(
+        builder, "load.v16i8.p0", kind, address, _I32(1), _mask(builder, count), kind(None)
+    )
+    return builder.uitofp(bits, _ZEROS.type)
+
+
+def _fold(builder: Any, a: Any, b: Any) -> Any:
+    even = [4 * (lane // 2) + lane % 2 for lane in range(LANES)]
+    return builder.fadd(pick(builder, a, b, even), pick(builder, a, b, [i + 2 for i in even]))
+
+
+def _total(builder: Any, a: Any) -> Any:
+    for half in (8, 4, 2, 1):
+        a = builder.fadd(
+            pick(builder, a, a, range(half)), pick(builder, a, a, range(half, 2 * half))
+        )
+    return builder.extract_element(a, _I32(0))
+
+
+def _shifter(lanes: int) -> Any:
+    order = range(LANES - lanes, 2 * LANES - lanes)
+    return operation(_BINARY, lambda builder, before, a: pick(builder, before, a, order))
+
+
+load, store = loader(_floats, _ELEMENTS), storer(_floats, _ELEMENTS)
+load_first = memory_operation(_floats(types.intp), _ELEMENTS, _load_first)
+"""(array, start, count). The other lanes are zero."""
+store_first = memory_operation(types.void(_floats, types.intp), _ELEMENTS, _store_first)
+"""(array, start, vector, count)."""
+store_positive_first = memory_operation(
+    types.void(_floats, types.intp), [types.uint8], _store_positive
+)
+"""(bits, start, vector, count): 1 for each lane above zero, and 0 for the others."""
+load_bits_first = memory_operation(_floats(types.intp), [types.uint8], _load_bits)
+"""(bits, start, count), as 0.0 and 1.0."""
+keep_first = operation(
+    _floats(_floats, types.intp, _floats),
+    lambda builder, a, count, rest: builder.select(_mask(builder, count), a, rest),
+)
+"""(vector, count, other): the remaining lanes are the other vector's."""
+splat = operation(_floats(types.float32), lambda builder, x: repeat(builder, [x], LANES))
+"""A number in every lane."""
+splat_complex = operation(
+    _floats(types.complex64),
+    lambda builder, z: repeat(builder, [builder.extract_value(z, part) for part in (0, 1)], LANES),
+)
+swapped = operation(
+    _floats(_floats), lambda builder, a: pick(builder, a, a, [i ^ 1 for i in range(LANES)])
+)
+"""Each complex number with its real and imaginary parts exchanged."""
+first_complex = operation(
+    _floats(_floats), lambda builder, a: pick(builder, a, a, [0, 1] * SYMBOLS)
+)
+"""The first complex number in every place."""
+next_complex = operation(
+    _floats(_floats), lambda builder, a: pick(builder, a, a, range(2, LANES + 2))
+)
+"""The complex numbers from the second on."""
+fold = operation(_BINARY, _fold)
+"""The sums of neighbouring complex numbers: four from a, then four from b."""
+total = operation(types.float32(_floats), _total)
+shifted, shifted_complex = _shifter(1), _shifter(2)
+"""(before, a): a moved up by one number, with the last of `before` coming in."""
+where_greater = operation(
+    _floats(_floats, _floats, _floats, _floats),
+    lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered(">", a, b), yes, no),
+)
+"""(a, b, yes, no)."""
+greater_bits = operation(
+    types.uint16(_floats, _floats),
+    lambda builder, a, b: builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES)),
+)
+"""An integer whose bit i says whether a[i] > b[i]."""
+
+define_operator(_floats, operator.add, ir.IRBuilder.fadd)
+define_operator(_floats, operator.sub, ir.IRBuilder.fsub)
+define_operator(_floats, operator.mul, ir.IRBuilder.fmul)
