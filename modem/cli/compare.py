@@ -33,6 +33,7 @@ def compare(
     """Set the best signal-time link against the best conventional one, at each SNR."""
     snrs_db = parse_range(snr, "--snr")
     loaded = options.scenario_from(scenario, settings, seed=seed)
+    hop = options.swept_hop(hop, settings, loaded)
     options.announce_compiling()
     from modem.measure.compare.runner import Question, run_comparison
     from modem.measure.compare.search import radios_with

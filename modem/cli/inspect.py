@@ -1,16 +1,18 @@
 """`modem inspect`: what a capture holds."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from modem.cli import options
 from modem.cli.output import JsonFlag, console, print_json, say, table
 
 if TYPE_CHECKING:
     from modem.measure.survey import Survey
 
 _LISTED_BURSTS = 40
+_WORD_SHOWN = 40
 
 CaptureArgument = Annotated[
     Path, typer.Argument(metavar="CAPTURE", help="A SigMF, raw, WAV or .npy file of I/Q samples.")
@@ -35,12 +37,13 @@ PlotOption = Annotated[
 
 def inspect(
     path: CaptureArgument,
+    scenario: options.CaptureScenario = None,
     format: FormatOption = None,
     sample_rate: SampleRateOption = None,
     plot: PlotOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Say what a capture holds: format, length, DC, clipping, noise floor and bursts."""
+    """Say what a capture holds: format, length, DC, clipping, noise, bursts and our frames."""
     from modem.io.capture import open_capture
 
     if plot:
@@ -49,21 +52,26 @@ def inspect(
         check_figure_path(plot)
     capture = open_capture(path, format, sample_rate)
 
+    loaded = options.scenario_from(scenario, None) if scenario else None
+    options.announce_compiling()
+    from modem.measure.frame_list import with_frames
     from modem.measure.survey import survey
 
     result = survey(capture)
+    facts = with_frames(result, capture, loaded)
     if plot:
         from modem.measure.figure import save_figure
         from modem.measure.survey_plot import survey_figure
 
         save_figure(survey_figure(capture, result), plot)
-    for note in result.notes:
+    for note in facts["notes"]:
         say(f"note: {note}")
     if as_json:
-        print_json(result.as_json())
+        print_json(facts)
     else:
         _print_facts(result)
         _print_bursts(result)
+        _print_frames(facts["frames"], facts["frames_found"])
 
 
 def _print_facts(survey: "Survey") -> None:
@@ -109,6 +117,26 @@ def _print_bursts(survey: "Survey") -> None:
     console().print(table(["burst", "start", "stop", "samples", "power", "SNR"], rows))
     if len(survey.bursts) > len(rows):
         print(f"and {len(survey.bursts) - len(rows):,} more, which --json lists")
+
+
+def _print_frames(frames: list[dict[str, Any]], found: int | None) -> None:
+    if not found:
+        return
+    verdicts = {True: "ok", False: "failed", None: "-"}
+    rows = [
+        [
+            frame["sender"],
+            f"{frame['start']:,}",
+            "-" if frame["sequence"] is None else str(frame["sequence"]),
+            verdicts[frame["crc_ok"]],
+            word[:_WORD_SHOWN] + "..." * (len(word) > _WORD_SHOWN),
+        ]
+        for frame in frames[:_LISTED_BURSTS]
+        for word in [frame["word"] or "-"]
+    ]
+    print()
+    console().print(table(["frame from", "start", "number", "CRC", "word"], rows))
+    print(f"{found:,} frames. --json gives their whole words.")
 
 
 def _db(value: float | None) -> str:

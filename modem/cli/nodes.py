@@ -1,7 +1,6 @@
 """`modem source`, `modem relay` and `modem destination`: one node each."""
 
 import contextlib
-import math
 import signal
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from modem.cli import options
-from modem.cli.output import JsonFlag, say
+from modem.cli.output import JsonFlag
 from modem.cli.summary import print_report, require_whole
 from modem.errors import InputError, LinkError
 from modem.io.endpoints import endpoint
@@ -40,12 +39,9 @@ NoChannel = Annotated[
     bool, typer.Option("--no-channel", help="Add no path loss, noise or impairment.")
 ]
 IdleTimeout = Annotated[
-    float | None,
+    float,
     typer.Option(
-        "--idle-timeout",
-        metavar="SECONDS",
-        help="Give up after waiting this long for a peer or for samples; 0 for never. By default "
-        f"a peer is awaited for ever, and a stream that has begun for {DEFAULT_IDLE_SECONDS:g} s.",
+        metavar="SECONDS", help="End a stream that has been silent this long; 0 for never."
     ),
 ]
 
@@ -70,7 +66,7 @@ def source(
     pub: options.Publish = False,
     connect_out: options.ConnectOut = False,
     tap: TapOption = None,
-    idle_timeout: IdleTimeout = None,
+    peer_timeout: options.PeerTimeout = 0,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the source alone."""
@@ -85,7 +81,7 @@ def source(
         endpoint(text, not connect_out, pub)
         for text in _streams(loaded, out, direct_out, "--direct-out")
     ]
-    control = control_for(idle_timeout)
+    control = options.control_for(peer_timeout)
     with prepared(Job(loaded, send, frames)) as job, contextlib.ExitStack() as stack:
         senders = [stack.enter_context(Sender(end, control)) for end in ends]
         stage = stack.enter_context(SourceStage(job))
@@ -110,7 +106,8 @@ def relay(
     bind_in: BindIn = False,
     connect_out: options.ConnectOut = False,
     tap: TapOption = None,
-    idle_timeout: IdleTimeout = None,
+    peer_timeout: options.PeerTimeout = 0,
+    idle_timeout: IdleTimeout = DEFAULT_IDLE_SECONDS,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the relay alone, with the first hop's channel at its input."""
@@ -121,7 +118,7 @@ def relay(
 
     off = ["source_relay.channel=false"] * no_channel
     job = Job(options.scenario_from(scenario, [*(settings or []), *off], snr, seed))
-    control = control_for(idle_timeout)
+    control = options.control_for(peer_timeout, idle_timeout)
     with (
         Sender(endpoint(out, not connect_out, pub), control) as sender,
         Receiver(endpoint(input, bind_in, sub), control) as receiver,
@@ -159,7 +156,8 @@ def destination(
     sub: Subscribe = False,
     bind_in: BindIn = False,
     tap: TapOption = None,
-    idle_timeout: IdleTimeout = None,
+    peer_timeout: options.PeerTimeout = 0,
+    idle_timeout: IdleTimeout = DEFAULT_IDLE_SECONDS,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the destination alone, with the second hop's channel at its input."""
@@ -173,7 +171,10 @@ def destination(
     # With the channel off, one stream is taken to be the sum of both paths already.
     summed = not loaded.relay_destination.channel and direct_in is None
     texts = [input] if summed else _streams(loaded, input, direct_in, "--direct-in")
-    job, control = Job(loaded, frames=frames, receive=receive), control_for(idle_timeout)
+    job, control = (
+        Job(loaded, frames=frames, receive=receive),
+        options.control_for(peer_timeout, idle_timeout),
+    )
     options.give_advice(loaded)
     with contextlib.ExitStack() as stack:
         receivers = [
@@ -196,15 +197,6 @@ def _streams(scenario: "Scenario", first: str, direct: str | None, flag: str) ->
     if direct is not None and not needed:
         raise InputError(f"{flag} needs a scenario with a direct path, and this has none")
     return [first] if direct is None else [first, direct]
-
-
-def control_for(idle_timeout: float | None) -> "Control":
-    from modem.io.streams import Control
-
-    if idle_timeout is not None and not 0 <= idle_timeout < math.inf:
-        raise InputError(f"--idle-timeout must be 0 or more seconds, not {idle_timeout}")
-    idle = DEFAULT_IDLE_SECONDS if idle_timeout is None else idle_timeout
-    return Control(notify=say, peer_timeout=idle_timeout, idle_timeout=idle)
 
 
 @contextlib.contextmanager

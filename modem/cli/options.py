@@ -1,13 +1,16 @@
 """Arguments that several commands share."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from modem.cli.output import say
+from modem.errors import InputError
 
 if TYPE_CHECKING:
+    from modem.io.streams import Control
     from modem.scenario.model import Scenario
 
 
@@ -60,6 +63,11 @@ ConnectOut = Annotated[
     bool, typer.Option("--connect-out", help="Connect the output, and don't bind it.")
 ]
 
+PeerTimeout = Annotated[
+    float,
+    _option("--peer-timeout", "SECONDS", "Give up if no peer comes in this time; 0 for never."),
+]
+
 COMPILING = "Compiling the kernels. This happens once, and takes up to a minute."
 
 
@@ -86,3 +94,33 @@ def give_advice(scenario: "Scenario") -> list[str]:
     for note in notes:
         say(f"warning: {note}")
     return notes
+
+
+def control_for(peer_timeout: float, idle_timeout: float = 0) -> "Control":
+    from modem.io.streams import Control
+
+    for flag, seconds in (("--peer-timeout", peer_timeout), ("--idle-timeout", idle_timeout)):
+        if not 0 <= seconds < math.inf:
+            raise InputError(f"{flag} must be 0 or more seconds, not {seconds}")
+    return Control(notify=say, peer_timeout=peer_timeout, idle_timeout=idle_timeout)
+
+
+def swept_hop(hop: str | None, settings: list[str] | None, scenario: "Scenario") -> str | None:
+    """The hop that a range of SNRs applies to. One whose strength is set with --set is held."""
+    from modem.scenario.keys import parse_settings
+    from modem.scenario.model import HOPS, snr_db_of
+
+    keys = parse_settings(settings or [])
+    held = [
+        name
+        for name in HOPS
+        if keys.get(f"{name}.snr_db", keys.get(f"{name}.distance")) is not None
+    ]
+    if hop in held or (hop is None and len(held) == len(HOPS)):
+        raise InputError(f"--snr sweeps {hop or 'a hop'}, and --set fixes its strength: drop one")
+    if hop is None and held:
+        hop = HOPS[1 - HOPS.index(held[0])]
+        say(f"note: {held[0]} is held, and --snr applies to {hop}")
+    elif hop is None and not scenario.geometry and len({snr_db_of(scenario, h) for h in HOPS}) > 1:
+        say("note: --snr sets both hops alike. To hold one as the scenario has it, add --hop.")
+    return hop

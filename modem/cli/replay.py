@@ -7,7 +7,6 @@ import typer
 
 from modem.cli import options
 from modem.cli.inspect import CaptureArgument, FormatOption, SampleRateOption
-from modem.cli.nodes import control_for
 from modem.cli.output import JsonFlag, print_json, say
 from modem.cli.progress import progress_bar
 from modem.cli.summary import print_report, require_whole
@@ -44,6 +43,7 @@ def replay(
     paced: options.Paced = False,
     pub: options.Publish = False,
     connect_out: options.ConnectOut = False,
+    peer_timeout: options.PeerTimeout = 0,
     format: FormatOption = None,
     sample_rate: SampleRateOption = None,
     snr: Annotated[
@@ -71,7 +71,15 @@ def replay(
     changes = parse_settings(settings or []) | ({} if seed is None else {"seed": seed})
     options.announce_compiling()
     if feed:
-        _feed(capture, loaded, changes, endpoint(feed, not connect_out, pub), paced, as_json)
+        _feed(
+            capture,
+            loaded,
+            changes,
+            endpoint(feed, not connect_out, pub),
+            peer_timeout,
+            paced,
+            as_json,
+        )
         return
     from modem.runtime.replay import replay_capture
 
@@ -90,14 +98,14 @@ def _feed(
     scenario: "Scenario | None",
     changes: dict[str, object],
     end: Endpoint,
+    peer_timeout: float,
     paced: bool,
     as_json: bool,
 ) -> None:
     from modem.io.streams import Sender
     from modem.runtime.replay import feed_capture
 
-    control = control_for(None)
-    with Sender(end, control) as sender:
+    with Sender(end, options.control_for(peer_timeout)) as sender:
         outcome = feed_capture(capture, scenario, changes, sender, paced)
     for note in outcome.notes:
         say(f"note: {note}")

@@ -86,7 +86,7 @@ def _live(job: "Job", paced: bool, tap: int | None) -> "Outcome":
     from modem.nodes.layout import layout_of
     from modem.runtime.live import run_live
 
-    message, compiling = job.message(), False
+    message, compiling = job.message, False
     assert message
     total = message.frames * layout_of(job.scenario).frame_samples
     with progress_bar() as update:

@@ -58,6 +58,7 @@ def sweep(
     """Measure BER, FER and goodput against SNR, for both schemes. The same command resumes."""
     snrs_db, axes = parse_range(snr, "--snr"), _parse_axes(axis or [])
     loaded = options.scenario_from(scenario, settings, seed=seed)
+    hop = options.swept_hop(hop, settings, loaded)
     options.announce_compiling()
     from modem.measure.sweep.curves import groups_of
     from modem.measure.sweep.plan import Budget
