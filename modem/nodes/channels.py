@@ -17,6 +17,7 @@ from modem.phy.types import Samples
 from modem.scenario.model import HOPS, PATHS, Hop, Scenario, snr_of
 
 _RANDOM_DELAY_SYMBOLS = 64
+_LEAD_IN_SYMBOLS = 32
 _PURPOSES = ("timing", "phase", "fading", "oscillator", "noise", "dc")
 
 
@@ -48,6 +49,11 @@ def hop_delay_samples(scenario: Scenario, name: str) -> float:
     return whole + fraction + (INTERPOLATOR_DELAY if fraction or hop.clock_error_ppm else 0)
 
 
+def lead_in_samples(scenario: Scenario) -> int:
+    """The silence that the source sends first, since real filters swallow a stream's start."""
+    return _LEAD_IN_SYMBOLS * scenario.waveform.samples_per_symbol
+
+
 def tail_samples(scenario: Scenario) -> int:
     """The silence that the source sends last, which pushes its final frame through any delay."""
     longest_random = _RANDOM_DELAY_SYMBOLS * scenario.waveform.samples_per_symbol
@@ -70,9 +76,9 @@ def _propagation(scenario: Scenario, name: str, enabled: bool) -> list[Transform
     clock_error = _clock_error_ppm(scenario, hops)
     stages: list[Transformer] = []
     if enabled and path.fading != "none":
-        offset, period = 0.0, float(layout.frame_samples)
+        offset, period = float(lead_in_samples(scenario)), float(layout.frame_samples)
         if name == "relay_destination":  # change the gain while the relay hears the preamble
-            offset = hop_delay_samples(scenario, HOPS[0]) + layout.slots.preamble_symbols * sps / 2
+            offset += hop_delay_samples(scenario, HOPS[0]) + layout.slots.preamble_symbols * sps / 2
             period *= 1 + _clock_error_ppm(scenario, HOPS[:1]) * 1e-6
         k = 10 ** (path.rician_k_db / 10) if path.fading == "rician" else 0.0
         stages.append(

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from modem.jit import inline, kernel
 from modem.nodes.layout import Slots
-from modem.nodes.listener import Listener, last_preamble, lock
+from modem.nodes.listener import Listener, last_preamble, lock, preview
 from modem.phy.lattice import best_word, slot_times, thresholded_word
 from modem.phy.preamble import find, search_reach, strongest
 from modem.phy.pulse import Pulse, matched_run
@@ -112,10 +112,11 @@ def _receive_slots(
     if kind:
         count, own, other, time = other, other, own, slots.first_slot
     width = listener.demodulator.slicer.wanted.bits
-    slot_times(word, kind, own, other, times)
+    slot_times(word, kind, own, other, time, times)
+    preview(x, base, x.size, times[: slots.pairs], count, listener, pulse)
     for slot in range(slots.pairs):
         receive(
-            x, base, x.size, time + times[slot], count, track, listener.demodulator, pulse,
+            x, base, x.size, times[slot], count, track, listener.demodulator, pulse,
             symbols, slot * count, bits, slot * count * width,
         )  # fmt: skip
     heard.gain[frame], heard.noise[frame] = track.gain, track.noise / track.gain**2

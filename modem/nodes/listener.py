@@ -2,13 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from modem.jit import inline
 from modem.nodes.layout import Layout
 from modem.phy.estimation import TRACK, estimate
+from modem.phy.frequency_search import MOST_RUNS, refine_frequency, symmetry
 from modem.phy.preamble import NEVER, Preamble, make_preamble
 from modem.phy.pulse import Pulse, make_pulse
 from modem.phy.tracking import Demodulator, make_demodulator, tune
-from modem.phy.types import Record, Samples, new_record
+from modem.phy.types import Indices, Record, Samples, new_record
 from modem.theory.constellations import Signal
 
 
@@ -17,6 +20,8 @@ class Listener(NamedTuple):
     preamble: Preamble
     preamble_at: int  # symbols into the frame
     demodulator: Demodulator
+    fold: int
+    scratch: Samples
 
 
 def pulse_of(layout: Layout) -> Pulse:
@@ -30,6 +35,8 @@ def make_listener(layout: Layout, sender: str, signal: Signal) -> Listener:
         make_preamble(sender, count, pulse_of(layout), layout.frame_samples),
         layout.slots.relay_preamble_at if sender == "relay" else 0,
         make_demodulator(signal),
+        symmetry(signal.points),
+        np.zeros((3, MOST_RUNS), np.complex64),
     )
 
 
@@ -47,3 +54,12 @@ def lock(x: Samples, base: int, peak: int, limit: int, listener: Listener, pulse
     track = listener.track
     estimate(x, base, peak, limit, listener.preamble_at, track, listener.preamble, pulse)
     tune(track, listener.demodulator, pulse)
+
+
+@inline
+def preview(
+    x: Samples, base: int, limit: int, starts: Indices, count: int, listener: Listener, pulse: Pulse
+) -> None:
+    """Look over slots that have all arrived, before receiving them."""
+    track = listener.track
+    refine_frequency(x, base, limit, starts, count, listener.fold, track, pulse, listener.scratch)

@@ -46,6 +46,7 @@ class Relay:
             alphabet=alphabet,
             preamble=preamble_symbols("relay", slots.preamble_symbols),
             amplified_preamble=np.zeros(slots.preamble_symbols, np.complex64),
+            burst_start=np.array([slots.first_slot]),
             heard_symbols=np.zeros(slots.pairs * slots.one_symbols, np.complex64),
             heard_bits=heard,
             outgoing_bits=np.zeros((slots.pairs, outgoing_width), np.uint8) if decodes else heard,

@@ -12,7 +12,7 @@ import numpy as np
 
 from modem.jit import inline, kernel
 from modem.nodes.layout import Slots
-from modem.nodes.listener import Listener, last_preamble, lock
+from modem.nodes.listener import Listener, last_preamble, lock, preview
 from modem.phy import floats
 from modem.phy.floats import SYMBOLS
 from modem.phy.lattice import forced_slot
@@ -61,6 +61,7 @@ class Forwarder(NamedTuple):
     alphabet: Alphabet
     preamble: Samples
     amplified_preamble: Samples
+    burst_start: Indices  # of a conventional frame's one slot
     heard_symbols: Samples
     heard_bits: Bits  # [slot, bit]
     outgoing_bits: Bits  # [slot, bit]; `heard_bits` itself when regenerating
@@ -152,6 +153,8 @@ def _run_slots(
             if limit > x.size:
                 return False
             count, bits = slots.one_symbols, forwarder.heard_bits[ones]
+            if not slots.signal_time:
+                preview(x, base, limit, forwarder.burst_start, count, listener, pulse)
             receive(
                 x, base, limit, time, count, track, listener.demodulator, pulse,
                 forwarder.heard_symbols, ones * count, bits, 0,

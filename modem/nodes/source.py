@@ -127,11 +127,11 @@ def _modulate(
     for frame in range(len(words)):
         out = frames[frame]
         send_symbols(out, 0, preamble, pulse)
-        slot_times(words[frame], 1, slots.one_symbols, slots.zero_symbols, times)
+        slot_times(words[frame], 1, slots.one_symbols, slots.zero_symbols, slots.first_slot, times)
         for slot in range(slots.pairs):
             first, second = relayed[frame, slot], direct[frame, slot]
             for k in range(0, slots.one_symbols, SYMBOLS):
                 run = min(slots.one_symbols - k, SYMBOLS)
                 symbols = map_run(first, k * relayed_alphabet.bits, run, relayed_alphabet)
                 symbols = symbols + map_run(second, k * direct_alphabet.bits, run, direct_alphabet)
-                send_run(out, (slots.first_slot + times[slot] + k) * sps, symbols, run, pulse)
+                send_run(out, (times[slot] + k) * sps, symbols, run, pulse)

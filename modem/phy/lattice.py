@@ -69,9 +69,11 @@ def best_word(
 
 
 @inline
-def slot_times(word: Bits, kind: int, own_symbols: int, other_symbols: int, times: Indices) -> None:
-    """When each slot of one kind starts. `times` needs room for one more than there are."""
-    time = count = 0
+def slot_times(
+    word: Bits, kind: int, own_symbols: int, other_symbols: int, time: int, times: Indices
+) -> None:
+    """When each slot of a kind starts, if the word does at `time`. `times` needs a spare place."""
+    count = 0
     for slot in range(word.size):
         own = int(word[slot] == kind)  # no branch: the word is random
         times[np.uint64(count)] = time

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from modem.jit import kernel
 from modem.phy.noise import Noise
 from modem.phy.phasor import f32, phasor
-from modem.phy.pulse import fractional_delay
 from modem.phy.types import Reals, Samples
 
 # A path that interpolates needs a delay of at least this many samples, to stay causal.
@@ -37,12 +36,18 @@ def _multiply(block: Samples, gain: np.complex64, out: Samples) -> None:
         out[i] = block[i] * gain
 
 
+def _interpolator(fraction: float) -> NDArray[np.float64]:
+    """A Kaiser-windowed sinc that reads `fraction` of a sample past its tap number 7."""
+    time = np.arange(2 * INTERPOLATOR_DELAY) - (INTERPOLATOR_DELAY - 1) - fraction
+    taps = np.sinc(time) * np.i0(5 * np.sqrt(1 - (time / INTERPOLATOR_DELAY) ** 2))
+    return np.asarray(taps / taps.sum())
+
+
 class Resampler:
     """Band-limited delay by `INTERPOLATOR_DELAY + fraction`, read by a fast or slow clock."""
 
     def __init__(self, fraction: float, clock_error_ppm: float) -> None:
-        delays = (fractional_delay(p / _PHASES, INTERPOLATOR_DELAY) for p in range(_PHASES))
-        self._bank = np.array(list(delays), np.float32)
+        self._bank = np.array([_interpolator(p / _PHASES) for p in range(_PHASES)], np.float32)
         self._fraction = fraction
         self._ratio = 1 + clock_error_ppm * 1e-6
         self._history = np.zeros(3 * INTERPOLATOR_DELAY, np.complex64)

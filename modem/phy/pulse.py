@@ -28,13 +28,15 @@ class Pulse(NamedTuple):
     timing_slope: float  # of the Mueller-Muller error, per sample of lateness; 0 if it has none
 
 
-def fractional_delay(fraction: float, half_width: int) -> NDArray[np.float64]:
-    """Band-limited interpolation that delays by `half_width - 1 + fraction` samples."""
-    time = np.arange(2 * half_width) - (half_width - 1) - fraction
-    if fraction == 0:
-        return (time == 0).astype(float)
-    taps = np.sinc(time) * np.i0(half_width**0.75 * np.sqrt(1 - (time / half_width) ** 2))
-    return np.asarray(taps / taps.sum())
+def _delayed(taps: NDArray[np.float64], fraction: float) -> NDArray[np.float64]:
+    """The matched filter, at unit gain, for the pulse after a band-limited delay."""
+    time = np.arange(-MARGIN, taps.size + MARGIN) - fraction
+    row = (
+        np.sinc(np.subtract.outer(time, np.arange(taps.size))) @ taps
+        if fraction
+        else np.pad(taps, MARGIN)
+    )
+    return np.asarray(row / (row @ row))
 
 
 @functools.lru_cache(maxsize=16)
@@ -48,8 +50,7 @@ def make_pulse(samples_per_symbol: int, span_symbols: int = 0, rolloff: float = 
         shape = root_raised_cosine_filter(1.0, rolloff, span_symbols)
         taps = shape(np.arange(span_symbols * sps + 1) / sps)
         taps *= np.sqrt(sps / np.sum(taps**2))
-    delays = (fractional_delay(phase / PHASES, MARGIN) for phase in range(PHASES))
-    bank = np.array([np.pad(np.convolve(taps / sps, delay), (1, 0)) for delay in delays])
+    bank = np.array([_delayed(taps, phase / PHASES) for phase in range(PHASES)])
     rows = [np.repeat(np.trim_zeros(row), 2) for row in bank]
     late = np.pad(bank[1], sps)
     ahead, behind = (late[MARGIN + shift :][: taps.size] @ taps for shift in (0, 2 * sps))

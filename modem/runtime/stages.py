@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from modem.io.capture import Recorder
-from modem.nodes.channels import Channel, hop_delay_samples, tail_samples
+from modem.nodes.channels import Channel, hop_delay_samples, lead_in_samples, tail_samples
 from modem.nodes.destination import Destination, Frames
 from modem.nodes.layout import layout_of
 from modem.nodes.relay import Relay
@@ -45,6 +45,11 @@ class Stage(contextlib.ExitStack):
             recorder.write(block)
 
 
+def _silence(samples: int) -> Emission:
+    zeros = np.zeros(samples, np.complex64)
+    return Emission(zeros, zeros)
+
+
 class SourceStage(Stage):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -62,18 +67,20 @@ class SourceStage(Stage):
 
     def _emissions(self, frames_at_once: int) -> Iterator[Emission]:
         assert self.message
-        period = self.layout.frame_samples
+        period, lead_in = self.layout.frame_samples, lead_in_samples(self.job.scenario)
+        yield _silence(lead_in)
         while count := min(frames_at_once, self.message.frames - self.frames):
             if self._recording:
                 for number in range(self.frames, self.frames + count):
-                    self._recording.annotate(number * period, period, "frame", sequence=number)
+                    self._recording.annotate(
+                        lead_in + number * period, period, "frame", sequence=number
+                    )
             yield self._source.process(
                 self.message.packets_at(np.arange(self.frames, self.frames + count))
             )
             self.frames += count
         yield self._source.flush()
-        silence = np.zeros(tail_samples(self.job.scenario), np.complex64)
-        yield Emission(silence, silence)
+        yield _silence(tail_samples(self.job.scenario))
 
     def finish(self) -> Outcome:
         return Outcome({"frames_sent": self.frames, "samples": self.samples})
@@ -86,7 +93,8 @@ class ReceivingStage(Stage):
         super().__init__(job)
         scenario = job.scenario
         self.channel = Channel(scenario, hop) if channel else None
-        self._delay = sum(hop_delay_samples(scenario, h) for h in HOPS[: HOPS.index(hop) + 1])
+        delays = (hop_delay_samples(scenario, name) for name in HOPS[: HOPS.index(hop) + 1])
+        self._delay = lead_in_samples(scenario) + sum(delays)
         lead = hop if self.layout.payload_bits else "source_destination"
         self._health = Health(self.layout, getattr(scenario, lead).fading != "none")
 

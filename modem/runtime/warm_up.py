@@ -18,7 +18,7 @@ def warm_up(role: str, job: Job) -> None:
     silence = np.zeros(64, np.complex64)
     if role == "source":
         with SourceStage(job) as source:
-            next(source.blocks())
+            list(source.blocks())
         return
     with RelayStage(job) if role == "relay" else DestinationStage(job) as stage:
         assert stage.channel
