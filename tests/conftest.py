@@ -1,4 +1,35 @@
+import random
+import subprocess
+
+import pytest
 from hypothesis import settings
+from support import MODEM
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def start():
+    """Start commands in the background. Those still running at the end are killed."""
+    processes = []
+
+    def started(*arguments, command=MODEM, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        processes.append(subprocess.Popen([*command, *map(str, arguments)], **pipes | options))
+        return processes[-1]
+
+    yield started
+    for process in processes:
+        with process:
+            process.kill()
+
+
+@pytest.fixture
+def random_file(tmp_path):
+    def make(size):
+        path = tmp_path / f"random-{size}"
+        path.write_bytes(random.Random(size).randbytes(size))
+        return path
+
+    return make

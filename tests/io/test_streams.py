@@ -1,0 +1,126 @@
+import contextlib
+import struct
+import threading
+
+import numpy as np
+import pytest
+import zmq
+from hypothesis import given
+from hypothesis import strategies as st
+from support import free_ports
+
+from modem import InputError, LinkError
+from modem.io.endpoints import ANY_FREE_PORT, Endpoint, endpoint
+from modem.io.streams import Control, Receiver, Sender, Stopped, Tap, decode_message
+
+SAMPLES = (np.arange(1000) * (1 + 2j)).astype(np.complex64)
+TAG = struct.pack("<Q", 7) + b"\x02\x00\x03key" + b"\x0c\0\0\0\x02\x00\x04" + bytes(8) + b"\x01"
+
+
+def tagged(count):
+    return struct.pack("<HBQQ", 0x5FF0, 1, 0, count) + TAG * count + SAMPLES.tobytes()
+
+
+@pytest.mark.parametrize("count", range(9))
+def test_tags_are_skipped(count):
+    np.testing.assert_array_equal(decode_message(memoryview(tagged(count)), "x"), SAMPLES)
+
+
+@pytest.mark.parametrize("rest", [bytes(797), SAMPLES.tobytes()[3:]])
+def test_samples_that_begin_like_a_header_stay_samples(rest):
+    message = b"\xf0\x5f\x01" + rest
+    assert decode_message(memoryview(message), "x").tobytes() == message
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 90), st.binary(max_size=9)), max_size=3), st.integers(1, 200)
+)
+def test_damaged_messages_give_samples_or_a_message(edits, length):
+    message = bytearray(tagged(2))
+    for position, replacement in edits:
+        message[position : position + 1] = replacement
+    message = message[:length]
+    with contextlib.suppress(InputError):
+        assert message.endswith(decode_message(memoryview(message), "x").tobytes())
+
+
+@pytest.mark.parametrize(("size", "cause"), [(13, "multiple of 8"), ((64 << 20) + 8, "too large")])
+def test_a_bad_message_is_named_after_the_good_ones(size, cause):
+    with zmq.Context() as context, context.socket(zmq.PUSH) as push:
+        push.bind(ANY_FREE_PORT)
+        with Receiver(Endpoint(push.last_endpoint.decode(), bind=False), Control()) as receiver:
+            push.send(SAMPLES.tobytes())
+            push.send(bytes(size))
+            np.testing.assert_array_equal(receiver.receive(), SAMPLES)
+            with pytest.raises(InputError, match=cause):
+                while receiver.receive() is not None:
+                    pass
+
+
+@pytest.mark.parametrize("publish", [False, True])
+@pytest.mark.parametrize("sender_binds", [False, True])
+@pytest.mark.parametrize("transport", ["tcp", "ipc"])
+def test_nothing_is_lost_with_either_pattern_and_either_side_binding(
+    publish, sender_binds, transport, tmp_path
+):
+    address = str(free_ports(1)[0]) if transport == "tcp" else f"ipc://{tmp_path}/s"
+    block, received = np.tile(SAMPLES, 100), 0
+
+    def send():
+        with Sender(endpoint(address, sender_binds, publish), Control()) as sender:
+            for _ in range(60):
+                sender.send(block)
+            sender.mark_end()
+            sender.drain()
+
+    thread = threading.Thread(target=send, daemon=True)
+    thread.start()
+    with Receiver(
+        endpoint(address, not sender_binds, publish), Control(idle_timeout=10)
+    ) as receiver:
+        while (part := receiver.receive()) is not None:
+            received += part.size
+            thread.join(0.002)  # a slow consumer
+    assert (received, receiver.timed_out) == (60 * block.size, False)
+
+
+def test_a_consumer_that_takes_nothing_holds_the_producer_but_not_a_tap():
+    control, block, sent = Control(), np.zeros(1 << 18, np.complex64), 0
+    with (
+        Sender(Endpoint(ANY_FREE_PORT, bind=True), control) as sender,
+        Tap(Endpoint(ANY_FREE_PORT, bind=True)) as tap,
+        Receiver(Endpoint(sender.address, bind=False), control),
+        Receiver(Endpoint(tap.address, bind=False, publish=True), control),
+    ):
+        threading.Timer(1, control.stop.set).start()
+        with pytest.raises(Stopped):
+            for sent in range(1000):  # noqa: B007
+                sender.send(block)
+        for _ in range(1000):
+            tap.send(block)
+    assert sent < 40
+
+
+def test_a_busy_port_and_a_missing_peer_are_named():
+    control = Control(peer_timeout=0.2)
+    with Sender(Endpoint(ANY_FREE_PORT, bind=True), control) as sender:
+        with pytest.raises(InputError, match="already in use"):
+            Sender(Endpoint(sender.address, bind=True), control)
+        with pytest.raises(LinkError, match="no receiver came"):
+            sender.send(SAMPLES)
+    with (
+        Receiver(Endpoint(ANY_FREE_PORT, bind=True), control) as receiver,
+        pytest.raises(LinkError, match="no peer"),
+    ):
+        receiver.receive()
+
+
+@pytest.mark.parametrize("text", ["5555", ":5555", "localhost:5555", "tcp://:5555"])
+def test_endpoints_are_on_loopback_unless_told(text):
+    assert endpoint(text, bind=True).address == "tcp://127.0.0.1:5555"
+
+
+@pytest.mark.parametrize("text", ["", "host", "udp://a:1", "70000", "tcp://*:5555"])
+def test_bad_endpoints(text):
+    with pytest.raises(InputError):
+        endpoint(text, bind=False)

@@ -1,0 +1,103 @@
+"""The relay is causal and half-duplex, in every mode."""
+
+import functools
+
+import numpy as np
+import pytest
+from support import link, streams
+
+from modem.nodes.layout import layout_of
+from modem.nodes.relay import Relay
+
+SMALL = {"frame__pairs": 16}
+MODES = {
+    f"{scheme}-{schedule}-{forwarding}": link(
+        frame__scheme=scheme, relay__schedule=schedule, relay__forwarding=forwarding, **SMALL
+    )
+    for scheme, schedule in (
+        ("signal-time", "sense"),
+        ("signal-time", "announce"),
+        ("conventional", "sense"),
+    )
+    for forwarding in ("regenerate", "amplify", "decode")
+} | {
+    "one sample": link(waveform__samples_per_symbol=1, **SMALL),
+    "one-symbol slots": link(frame__pairs=40, frame__slot_bits=2),
+    "turnaround": link(relay__turnaround_symbols=3, relay__sense_symbols=2, **SMALL),
+    "noisy": link(7, **SMALL),
+    "radio": link(base="radio", hops__fractional_delay=0.5, **SMALL),
+    "radio announce": link(
+        base="radio", relay__schedule="announce", hops__fractional_delay=0.4, **SMALL
+    ),
+    "rrc": link(base="radio", waveform__pulse="rrc", **SMALL),
+    "rrc conventional": link(base="rrc", frame__scheme="conventional", **SMALL),
+    "concatenated": link(frame__component_pairs=5, **SMALL),
+    "unequal": link(
+        28, source_relay__modulation="64qam", relay_destination__modulation="bpsk", **SMALL
+    ),
+    "conv": link(fec__code="conv", **SMALL),
+    "turbo": link(fec__code="turbo", relay__forwarding="decode", **SMALL),
+    "two codes": link(
+        relay__forwarding="decode", fec__code="ldpc", relay_destination__code="conv", **SMALL
+    ),
+    "mixed": link(26, "mixed", **SMALL),
+    "ideal": link(26, "mixed", direct__interference="ideal", **SMALL),
+}
+every_mode = pytest.mark.parametrize("mode", MODES)
+
+
+@functools.cache
+def exchange(mode):
+    layout, heard = layout_of(MODES[mode]), streams(MODES[mode], 3)[0]
+    out = Relay(layout).process(heard)
+    assert np.count_nonzero(out) > layout.frame_samples / 2
+    return layout, heard, out
+
+
+def junk(size, seed=0):
+    return (
+        (30 * np.random.default_rng(seed).standard_normal(2 * size))
+        .astype(np.float32)
+        .view(np.complex64)
+    )
+
+
+@every_mode
+def test_causal(mode):
+    layout, heard, out = exchange(mode)
+    starts = np.flatnonzero((out[1:] != 0) & (out[:-1] == 0)) + 1
+    cuts = np.concatenate(
+        [starts[:20], starts[-4:], np.random.default_rng(0).integers(0, heard.size, 8)]
+    )
+    changed_later = 0
+    for k in cuts:
+        other = Relay(layout).process(np.concatenate([heard[:k], junk(heard.size - k)]))
+        np.testing.assert_array_equal(other[: k + 1], out[: k + 1])
+        changed_later += not np.array_equal(other, out)
+    assert changed_later
+
+
+@every_mode
+def test_half_duplex(mode):
+    layout, heard, out = exchange(mode)
+    np.testing.assert_array_equal(
+        Relay(layout).process(np.where(out != 0, junk(out.size), heard)), out
+    )
+
+
+@every_mode
+def test_blocks_that_end_at_its_deadlines_change_nothing(mode):
+    layout, heard, out = exchange(mode)
+    relay, stop = Relay(layout), 2 * layout.frame_samples
+    edges = np.flatnonzero(np.diff(out[:stop] != 0))
+    cuts = np.unique(np.add.outer(edges, [-1, 0, 1, 2]))
+    parts = [relay.process(block) for block in np.split(heard, cuts)]
+    np.testing.assert_array_equal(np.concatenate(parts), out)
+
+
+def test_it_is_deaf_while_it_turns_around():
+    layout, heard, out = exchange("turnaround")
+    turning = np.convolve(out != 0, np.ones(2 * 3 * layout.samples_per_symbol + 1), "same") > 0
+    np.testing.assert_array_equal(
+        Relay(layout).process(np.where(turning, junk(out.size), heard)), out
+    )

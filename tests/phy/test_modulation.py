@@ -1,0 +1,55 @@
+import commpy
+import numpy as np
+import pytest
+
+from modem.phy.modulation import decide, make_slicer, soft_bits
+from modem.theory.constellations import BITS_PER_SYMBOL, Layer, Signal, points
+
+COMMPY = {
+    "bpsk": commpy.MPSKModulator(2),
+    "qpsk": commpy.MQAMModulator(4),
+    "8psk": commpy.MPSKModulator(8),
+    "16qam": commpy.MQAMModulator(16),
+    "64qam": commpy.MQAMModulator(64),
+}
+NOISY = np.random.default_rng(0).standard_normal(2000).astype(np.float32).view(np.complex64)
+
+
+def labels_as_bits(name):
+    width = BITS_PER_SYMBOL[name]
+    return np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1
+
+
+@pytest.mark.parametrize("name", COMMPY)
+def test_constellations_are_commpys(name):
+    expected = COMMPY[name].modulate(labels_as_bits(name).ravel())
+    np.testing.assert_allclose(points(name), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", COMMPY)
+def test_slicer_finds_the_nearest_point(name):
+    layer = Layer(name, 0.7)
+    slicer = make_slicer(Signal(layer))
+    nearest = np.abs(NOISY[:, None] - layer.points).argmin(axis=1)
+    assert [decide(z, slicer)[0] for z in NOISY] == nearest.tolist()
+
+
+@pytest.mark.parametrize("name", COMMPY)
+def test_soft_bits_are_max_log(name):
+    distance = np.abs(NOISY[:, None] - points(name)) ** 2 / 0.5
+    expected = [
+        distance[:, b == 1].min(1) - distance[:, b == 0].min(1) for b in labels_as_bits(name).T
+    ]
+    llr = soft_bits(NOISY[None], np.array([0.5], np.float32), Signal(Layer(name)), 10.0)
+    np.testing.assert_allclose(llr[0], np.clip(np.transpose(expected).ravel(), -10, 10), atol=1e-4)
+
+
+@pytest.mark.parametrize("share", [0.08, 0.97])
+def test_successive_cancellation_separates_both_streams(share):
+    signal = Signal(Layer("16qam", share), Layer("qpsk", 1 - share))
+    assert signal.cancels == (share < 0.5)
+    labels, _, sent = zip(
+        *(decide(np.complex64(z), make_slicer(signal)) for z in signal.points), strict=True
+    )
+    assert list(labels) == np.repeat(np.arange(16), 4).tolist()
+    np.testing.assert_allclose(sent, signal.points, atol=1e-6)

@@ -1,0 +1,62 @@
+import ast
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+import modem
+from modem.files import replace_file, write_csv
+
+LAYERS = [
+    "cli",
+    "api",
+    "measure",
+    "runtime",
+    "nodes",
+    "io",
+    "phy",
+    "scenario",
+    "theory",
+    "timecode",
+]
+
+
+def test_imports_point_down():
+    for path in (ROOT / "modem").rglob("*.py"):
+        own = path.relative_to(ROOT / "modem").parts[0].removesuffix(".py")
+        above = {f"modem.{layer}" for layer in LAYERS[: LAYERS.index(own) if own in LAYERS else 0]}
+        imports = (
+            n.module for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)
+        )
+        assert not above & {".".join(name.split(".")[:2]) for name in imports}, path
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, modem.cli.app; print({'numpy', 'pydantic', 'zmq'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_every_public_name_loads_and_is_in_the_manual():
+    manual = (ROOT / "docs" / "api.md").read_text()
+    for name in modem.__all__:
+        assert callable(getattr(modem, name))
+        assert f"`{name}" in manual, name
+
+
+def test_every_report_field_is_in_the_manual():
+    manual = (ROOT / "docs" / "reports.md").read_text()
+    assert [name for name in modem.Report(scheme="").to_dict() if f"`{name}`" not in manual] == []
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (tmp_path / "kept").write_text("old")
+    with pytest.raises(KeyboardInterrupt), replace_file(tmp_path / "kept") as file:
+        file.write(b"half")
+        raise KeyboardInterrupt
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_text_in_a_csv_stays_text(tmp_path):
+    write_csv(tmp_path / "t.csv", ["a", "b", "c"], [{"a": "=1+1", "b": -5.0, "c": None}])
+    assert (tmp_path / "t.csv").read_text() == "a,b,c\n'=1+1,-5.0,\n"

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from support import assert_count
+
+from modem.theory.constellations import BITS_PER_SYMBOL, Layer, Signal, points
+from modem.theory.detection import best_threshold, sensing_errors
+from modem.theory.error_rates import bit_error_rate, bit_information, symbol_error_rate
+
+QPSK = Signal(Layer("qpsk"))
+
+
+@pytest.mark.parametrize(
+    ("symbols", "snr_db", "threshold", "false_alarm", "miss"),
+    [
+        (1, 10, 3.695, 2.485e-2, 2.886e-2),
+        (1, 14, 7.633, 4.841e-4, 5.285e-4),
+        (2, 10, 7.859, 3.423e-3, 3.916e-3),
+        (6, 6, 14.105, 5.155e-3, 6.028e-3),
+    ],
+)
+def test_energy_detection(symbols, snr_db, threshold, false_alarm, miss):
+    snr = 10 ** (snr_db / 10)
+    assert best_threshold(QPSK, symbols, snr) == pytest.approx(threshold, abs=1e-3)
+    assert sensing_errors(QPSK, symbols, snr) == pytest.approx((false_alarm, miss), rel=1e-3)
+
+
+def test_six_symbols_at_minus_19_db_are_nearly_a_coin_toss():
+    assert 0.49 < sum(sensing_errors(QPSK, 6, 10**-1.9)) / 2 < 0.5
+
+
+@pytest.mark.parametrize("name", BITS_PER_SYMBOL)
+def test_error_rates_against_brute_force(name):
+    random, width, trials = np.random.default_rng(0), BITS_PER_SYMBOL[name], 100_000
+    snr, sent = 2.0**width, random.integers(0, 2**width, trials)
+    z = points(name)[sent] + random.standard_normal(2 * trials).view(complex) / np.sqrt(2 * snr)
+    distance = np.abs(z[:, None] - points(name)) ** 2 * snr
+    wrong = distance.argmin(axis=1) ^ sent
+    assert_count(np.count_nonzero(wrong), trials, symbol_error_rate(name, snr))
+    assert_count(int(np.bitwise_count(wrong).sum()), trials * width, bit_error_rate(name, snr))
+    likelihood, differing = np.exp(-distance), sent[:, None] ^ np.arange(2**width)
+    lost = [
+        np.log2(likelihood.sum(1) / (likelihood * (~differing >> b & 1)).sum(1))
+        for b in range(width)
+    ]
+    assert bit_information(name, snr) == pytest.approx(1 - np.mean(lost), abs=0.006)
