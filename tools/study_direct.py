@@ -63,6 +63,8 @@ def screened(
         ):
             if share:
                 axes[f"{path}.modulation"] = possible(share * snr_of(scenario, path), most)
+        if zeta in (0, 1):  # the direct stream makes mixed frames longer, so these may be too
+            axes["frame.pairs"] = [150, 300, 500]
         if zeta:
             axes["relay.schedule"] = ["sense", "announce"]
         for row in sweep(scenario, snr_db, 40, axes):

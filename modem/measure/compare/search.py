@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from modem.errors import InputError
 from modem.measure.prediction import hop_hazard, predict
-from modem.nodes.layout import CodeChoice, layout_of
+from modem.nodes.layout import ANNOUNCED_BITS, CodeChoice, layout_of
 from modem.phy.fec import RATES
 from modem.scenario.keys import changed, value_of
 from modem.scenario.model import HOPS, Scenario, snr_of
@@ -153,17 +153,13 @@ def _settings(
 
 def _slot_settings(first: HopOption, second: HopOption, packet_bits: int) -> Iterator[Settings]:
     sensed = [math.lcm(first.bits, second.bits) * multiple for multiple in _SLOT_MULTIPLES]
-    # An announcing slot is full when its payload and two more bits make whole symbols.
-    full = [
-        bits
-        for bits in range(second.bits, MAX_SLOT_BITS, second.bits)
-        if (bits + 2) % first.bits == 0
-    ]
-    announced = [
-        full[multiple - 1] for multiple in _SLOT_MULTIPLES if multiple <= len(full)
-    ] or sensed
-    for schedule, sizes in (("sense", sensed), ("announce", announced)):
-        for slot_bits in (size for size in sizes if size <= MAX_SLOT_BITS):
+    # An announcing slot holds two more bits and is padded, so the sizes that waste least are tried.
+    sizes = range(second.bits, MAX_SLOT_BITS + 1, second.bits)
+    least = min(-(bits + ANNOUNCED_BITS) % first.bits for bits in sizes)
+    snug = [bits for bits in sizes if -(bits + ANNOUNCED_BITS) % first.bits == least]
+    announced = sorted({*sizes[:4], *(snug[m - 1] for m in _SLOT_MULTIPLES if m <= len(snug))})
+    for schedule, tried in (("sense", sensed), ("announce", announced)):
+        for slot_bits in (size for size in tried if size <= MAX_SLOT_BITS):
             pairs = _pairs_for(packet_bits, slot_bits, first.code)
             windows = [w for w in _SENSE_SYMBOLS if w * first.bits <= slot_bits]
             for window in windows if schedule == "sense" else [None]:
