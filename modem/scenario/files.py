@@ -34,8 +34,10 @@ def read_scenario(name: str | Path) -> Scenario:
             )
         path = known[str(name)]
     text = read_text(path, MAX_FILE_BYTES)
+    if not text.strip():
+        raise InputError(f"{name} is empty. For the defaults, leave the scenario out.")
     try:
-        tables = tomllib.loads(text)
+        tables = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))  # as pasted from a page
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid TOML: {error}") from None
     return build(tables, str(name))

@@ -136,6 +136,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "extra_forbidden":
         return _unknown(key)
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
+    if key.endswith(".fractional_delay"):
+        reason = 'must be from 0 to under 1, or "random"'
     if problem["type"] == "model_type":
         return f"{key or 'a scenario'} must be a table of keys"
     if isinstance(problem["input"], dict):

@@ -10,9 +10,7 @@ from modem import InputError, Scenario, load_scenario, save_scenario
 from modem.scenario.files import built_in
 from modem.scenario.keys import KEYS, as_tables, differences, parse_settings
 
-TEXT = (
-    '# Größe\n[frame]\nscheme = "Signal Time"\npairs = 16\n[source_relay]\nmodulation = "16-QAM"\n'
-)
+TEXT = '# Größe\n[frame]\nscheme = "Signal Time"\npairs =\xa016\n[source_relay]\nmodulation = "16-QAM"\n'
 
 
 @pytest.mark.parametrize("name", built_in())
@@ -67,6 +65,8 @@ def test_files_as_people_save_them(tmp_path, encoding, line_end):
         ("[source_relay]\ndistance = 1e-30", "outside"),
         ("frame = 3", "frame must be a table"),
         ("version = 2", "Upgrade"),
+        ("\n", "is empty"),
+        ("[source_relay]\nfractional_delay = 1", "random"),
         ("[frame", "not valid TOML"),
     ],
 )
