@@ -1,6 +1,10 @@
 """Sample streams over ZeroMQ: raw complex64, and an empty message at the end."""
 
 import contextlib
+import fcntl
+import os
+import socket
+import termios
 import threading
 import time
 from collections.abc import Callable
@@ -53,7 +57,8 @@ class _Stream:
             self._socket.setsockopt(option, value)
         events = zmq.EVENT_CONNECTED | zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED
         self._monitor = self._socket.get_monitor_socket(events)
-        self._peers = self._departures = 0
+        self._peers: set[int] = set()  # their file descriptors
+        self._departures = 0
         try:
             (self._socket.bind if end.bind else self._socket.connect)(end.address)
         except zmq.ZMQError as error:
@@ -66,10 +71,11 @@ class _Stream:
 
     def _has_peer(self) -> bool:
         while self._monitor.poll(0):
-            left = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
-            self._peers += -1 if left else 1
+            event = recv_monitor_message(self._monitor)
+            left = event["event"] == zmq.EVENT_DISCONNECTED
+            (self._peers.discard if left else self._peers.add)(int(event["value"]))
             self._departures += left
-        return self._peers > 0
+        return bool(self._peers)
 
     def _check_stop(self) -> None:
         if self._control.stop.is_set():
@@ -125,19 +131,35 @@ class Sender(_Stream):
 
     def drain(self) -> None:
         """Close, and wait until all that is queued has left."""
-        self._socket.disable_monitor()
-        self._monitor.close(linger=0)
-        self._socket.close(linger=-1)
-        self._draining = True
-        draining = threading.Thread(target=self._context.term, daemon=True)
-        draining.start()
-        while draining.is_alive():
-            self._check_stop()
-            draining.join(_POLL_MS / 1000)
+        # A receiver whose queue is full drops what it hasn't read when a Unix socket hangs up.
+        # So a second descriptor holds the connection open until the system has passed it all on.
+        hangs_up = self._has_peer() and self.address.startswith("ipc://")
+        with contextlib.ExitStack() as stack:
+            held = [
+                stack.enter_context(socket.socket(fileno=os.dup(fd)))
+                for fd in self._peers
+                if hangs_up
+            ]
+            self._socket.disable_monitor()
+            self._monitor.close(linger=0)
+            self._socket.close(linger=-1)
+            self._draining = True
+            closing = threading.Thread(target=self._context.term, daemon=True)
+            closing.start()
+            while closing.is_alive() or any(map(_has_unread_bytes, held)):
+                self._check_stop()
+                time.sleep(0.005)
 
     def close(self) -> None:
         if not self._draining:
             super().close()
+
+
+def _has_unread_bytes(connection: socket.socket) -> bool:
+    try:
+        return any(fcntl.ioctl(connection, termios.TIOCOUTQ, bytes(4)))
+    except OSError:
+        return False
 
 
 class Tap(_Stream):
@@ -212,6 +234,8 @@ class Receiver(_Stream):
     def _why(self) -> str:
         if self._has_peer():
             return "a peer is connected, and silent"
+        if self._departures and self.started:
+            return "the peer went away, and may be started again"
         if self._departures:
             return (
                 "the peer went away. It stopped, mixes PUSH/PULL with PUB/SUB, or sent a message "

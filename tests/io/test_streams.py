@@ -1,6 +1,7 @@
 import contextlib
 import struct
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -70,6 +71,9 @@ def test_nothing_is_lost_with_either_pattern_and_either_side_binding(
         with Sender(endpoint(address, sender_binds, publish), Control()) as sender:
             for _ in range(60):
                 sender.send(block)
+            sender.send(
+                SAMPLES
+            )  # small enough to wait in the system's buffer after the sender left
             sender.mark_end()
             sender.drain()
 
@@ -80,8 +84,8 @@ def test_nothing_is_lost_with_either_pattern_and_either_side_binding(
     ) as receiver:
         while (part := receiver.receive()) is not None:
             received += part.size
-            thread.join(0.002)  # a slow consumer
-    assert (received, receiver.timed_out) == (60 * block.size, False)
+            time.sleep(0.005)  # a slow consumer
+    assert (received, receiver.timed_out) == (60 * block.size + SAMPLES.size, False)
 
 
 def test_a_consumer_that_takes_nothing_holds_the_producer_but_not_a_tap():
