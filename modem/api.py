@@ -9,8 +9,9 @@ from modem.errors import InputError
 from modem.nodes.layout import layout_of
 from modem.runtime.report import Report, make_report
 from modem.scenario.files import read_scenario, write_scenario
-from modem.scenario.keys import at_snr, changed
+from modem.scenario.keys import at_snr, changed, flatten
 from modem.scenario.model import Scenario
+from modem.timecode.counting import whole_number
 
 PathName = str | os.PathLike[str]
 ScenarioLike = Scenario | PathName
@@ -19,6 +20,13 @@ Row = dict[str, Any]
 
 def _path(name: PathName | None) -> Path | None:
     return None if name is None else Path(name)
+
+
+def _count(value: Any, name: str) -> Any:
+    """A whole number as people write one: 10, 1e4 or numpy's. None stays None."""
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value if value is None else whole_number(value, name)
 
 
 def _numbers(values: Iterable[float] | float | str) -> list[float]:
@@ -39,14 +47,14 @@ def load_scenario(
 ) -> Scenario:
     """A checked scenario from a file, a built-in name or another scenario, with changes.
 
-    `settings` maps dotted keys to values, as `--set` does. They apply before `snr_db`, except that
+    `settings` holds dotted keys, as `--set` does, or tables. They apply before `snr_db`, except that
     a path's own `snr_db` among them stays.
 
     >>> load_scenario("default", {"frame.pairs": 16}, snr_db=12).source_relay.snr_db
     12.0
     """
     loaded = scenario if isinstance(scenario, Scenario) else read_scenario(os.fspath(scenario))
-    settings = dict(settings or {}) | ({} if seed is None else {"seed": seed})
+    settings = flatten(settings or {}) | ({} if seed is None else {"seed": seed})
     loaded = changed(loaded, settings)
     if snr_db is not None:
         own = {
@@ -82,7 +90,9 @@ def run(
     from modem.runtime.live import run_live
 
     loaded = load_scenario(scenario)
-    with prepared(Job(loaded, _path(send), frames, _path(receive), _path(record))) as job:
+    with prepared(
+        Job(loaded, _path(send), _count(frames, "frames"), _path(receive), _path(record))
+    ) as job:
         outcome = run_in_process(job, warm=True) if in_process else run_live(job)
     outcome.notes[:0] = advice(loaded)
     return make_report(loaded, outcome)
@@ -146,8 +156,11 @@ def sweep(
     from modem.measure.sweep.plan import Budget
     from modem.measure.sweep.runner import plan_sweep, run_sweep
 
-    design, points = plan_sweep(load_scenario(scenario), _numbers(snr_db), axes or {}, hop, scheme)
-    budget = Budget(max_frames, min_errors, max_seconds)
+    listed = {
+        key: [v] if isinstance(v, str | int | float) else list(v) for key, v in (axes or {}).items()
+    }
+    design, points = plan_sweep(load_scenario(scenario), _numbers(snr_db), listed, hop, scheme)
+    budget = Budget(_count(max_frames, "max_frames"), _count(min_errors, "min_errors"), max_seconds)
     return run_sweep(design, points, Path(out), budget, workers, scheduler).rows()
 
 
@@ -168,7 +181,9 @@ def compare(
     from modem.measure.compare.search import radios_with
 
     radios = radios_with(modulations, codes)
-    question = Question(load_scenario(scenario), _numbers(snr_db), radios, hop, frames)
+    question = Question(
+        load_scenario(scenario), _numbers(snr_db), radios, hop, _count(frames, "frames")
+    )
     return run_comparison(question, Path(out), workers, scheduler)
 
 

@@ -70,6 +70,12 @@ def check_writable(path: Path) -> None:
         raise InputError(f"cannot write {path}: permission denied")
 
 
+def check_apart(output: Path | None, *others: Path | None) -> None:
+    """Refuse an output that would replace an input, or another output."""
+    if output and any(other and other.resolve() == output.resolve() for other in others):
+        raise InputError(f"{output} is named twice, and writing it would destroy the other file")
+
+
 def make_folder(path: Path) -> None:
     """Create an output folder, with its parents, unless it exists."""
     if path.exists() and not path.is_dir():

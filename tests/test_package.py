@@ -2,6 +2,7 @@ import ast
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from support import ROOT
 
@@ -60,3 +61,12 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 def test_text_in_a_csv_stays_text(tmp_path):
     write_csv(tmp_path / "t.csv", ["a", "b", "c"], [{"a": "=1+1", "b": -5.0, "c": None}])
     assert (tmp_path / "t.csv").read_text() == "a,b,c\n'=1+1,-5.0,\n"
+
+
+def test_the_api_takes_numbers_and_tables_as_people_write_them(tmp_path):
+    scenario = modem.load_scenario("default", {"frame": {"pairs": np.int64(16)}})
+    assert modem.run(scenario, frames=1e1, in_process=True).time_bits == 10 * 25
+    options = {"axes": {"modulation": "bpsk"}, "max_frames": np.int64(3), "workers": 1}
+    assert len(modem.sweep(scenario, snr_db=np.arange(2), out=tmp_path, **options)) == 4
+    with pytest.raises(modem.InputError, match="whole"):
+        modem.run(frames=2.5)

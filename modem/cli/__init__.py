@@ -3,21 +3,30 @@
 import os
 import sys
 
+from modem.errors import InputError, LinkError, describe
+
+_INTERRUPTED = 130  # the status that Typer makes of Ctrl-C
+
 
 def main() -> None:
     """Run the command line, and turn every expected failure into one line and an exit status."""
     # The kernels are single-threaded, and idle BLAS threads would spin on the other nodes' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    from modem.cli.app import app
-    from modem.cli.output import say
-    from modem.errors import InputError, LinkError, describe
-
     try:
+        from modem.cli.app import app
+
         app(prog_name="modem")
     except (InputError, LinkError) as error:
-        say(f"modem: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except OSError as error:
-        say(f"modem: {describe(error)}")
-        sys.exit(1)
+        _fail(describe(error), 1)
+    except (KeyboardInterrupt, SystemExit) as end:
+        if getattr(end, "code", _INTERRUPTED) != _INTERRUPTED:
+            raise
+        _fail("interrupted", 1)
+
+
+def _fail(message: str, status: int) -> None:
+    print(f"modem: {message}", file=sys.stderr)
+    sys.exit(status)

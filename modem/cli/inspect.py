@@ -7,6 +7,7 @@ import typer
 
 from modem.cli import options
 from modem.cli.output import JsonFlag, console, print_json, say, table
+from modem.files import check_apart
 
 if TYPE_CHECKING:
     from modem.measure.survey import Survey
@@ -50,6 +51,7 @@ def inspect(
         from modem.measure.figure import check_figure_path
 
         check_figure_path(plot)
+        check_apart(plot, path)
     capture = open_capture(path, format, sample_rate)
 
     loaded = options.scenario_from(scenario, None) if scenario else None

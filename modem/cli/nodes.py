@@ -82,6 +82,8 @@ def source(
         for text in _streams(loaded, out, direct_out, "--direct-out")
     ]
     control = options.control_for(peer_timeout)
+    if snr is not None:
+        say("note: noise is added by the relay and the destination, so give them --snr too")
     with prepared(Job(loaded, send, frames)) as job, contextlib.ExitStack() as stack:
         senders = [stack.enter_context(Sender(end, control)) for end in ends]
         stage = stack.enter_context(SourceStage(job))

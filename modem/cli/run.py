@@ -10,6 +10,7 @@ from modem.cli.output import JsonFlag, say
 from modem.cli.progress import progress_bar
 from modem.cli.summary import print_report, require_whole
 from modem.errors import InputError, LinkError
+from modem.files import check_apart
 
 if TYPE_CHECKING:
     from modem.runtime.job import Job
@@ -54,6 +55,8 @@ def run(
 
     if in_process and (paced or tap):
         raise InputError("--paced and --tap need the three processes: drop --in-process")
+    check_apart(plot, send, receive)
+    check_apart(receive, Path(scenario))
     loaded = options.scenario_from(scenario, settings, snr, seed)
     if plot:
         from modem.measure.figure import check_figure_path

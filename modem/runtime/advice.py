@@ -6,15 +6,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from modem.nodes.layout import Layout, layout_of
-from modem.scenario.model import Scenario, snr_db_of, snr_of
-from modem.theory.constellations import Signal
+from modem.scenario.model import HOPS, PATHS, Scenario, snr_db_of, snr_of
 
 _WORTH_SAYING = 0.01  # of frames
+_CARRIER_RANGE = 0.008  # of the symbol rate
 
 
 def advice(scenario: Scenario) -> list[str]:
     layout = layout_of(scenario)
-    return [*_levels(scenario, layout), *_layers(layout), *_codewords(scenario, layout)]
+    return [
+        *_levels(scenario, layout),
+        *_layers(layout),
+        *_beyond_receivers(scenario, layout),
+        *_unused(scenario),
+        *_codewords(scenario, layout),
+    ]
 
 
 def _levels(scenario: Scenario, layout: Layout) -> Iterator[str]:
@@ -40,24 +46,47 @@ def _levels(scenario: Scenario, layout: Layout) -> Iterator[str]:
 
 def _layers(layout: Layout) -> Iterator[str]:
     signal = layout.signals.source_at_relay
-    if signal and _streams_collide(signal):
-        yield (
-            f"at zeta = {signal.wanted.share:g} the source's two streams overlap, and successive "
-            "cancellation fails even without noise. Move direct.zeta further from an even split"
-        )
-
-
-def _streams_collide(signal: Signal) -> bool:
-    """Whether the finer stream can push the coarser one's point onto or over a border."""
-    if signal.other is None:
-        return False
+    if signal is None or signal.other is None:
+        return
     coarse, fine = (
         (signal.other, signal.wanted) if signal.cancels else (signal.wanted, signal.other)
     )
-    sums = np.add.outer(coarse.points, fine.points)
-    distances = np.abs(sums[:, :, None] - coarse.points)
-    own = np.abs(fine.points)[None, :, None]
-    return bool(((distances <= own + 1e-9).sum(axis=2) > 1).any())
+    room = _room_to_border(coarse.points, fine.points)
+    if room < fine.spacing / 4:
+        outcome = "fails even without noise" if room < 1e-9 else "has little room for noise"
+        yield (
+            f"at zeta = {signal.wanted.share:g} the source's two streams overlap or nearly do, so "
+            f"successive cancellation {outcome}. Move direct.zeta further from an even split"
+        )
+
+
+def _room_to_border(coarse: np.ndarray, fine: np.ndarray) -> float:
+    """How near the finer stream brings the coarser one's points to a decision border."""
+    towards = np.subtract.outer(coarse, coarse)[~np.eye(coarse.size, dtype=bool)]
+    pushed = np.multiply.outer(fine, towards.conj() / np.abs(towards)).real
+    return float((np.abs(towards) / 2 - pushed).min())
+
+
+def _beyond_receivers(scenario: Scenario, layout: Layout) -> Iterator[str]:
+    if any(abs(getattr(scenario, path).carrier_offset) > _CARRIER_RANGE for path in PATHS):
+        yield f"receivers miss frames beyond a carrier offset of about {_CARRIER_RANGE}"
+    drift = (
+        max(abs(getattr(scenario, hop).clock_error_ppm) for hop in HOPS)
+        * layout.frame_samples
+        / 1e6
+    )
+    if drift > max(1, layout.samples_per_symbol / 4):
+        yield f"clocks drift by {drift:.1f} samples in a frame, which costs frames: shorten them"
+
+
+def _unused(scenario: Scenario) -> Iterator[str]:
+    plain = Scenario.model_validate({})
+    codes = (scenario.fec.code, *(getattr(scenario, hop).code or "none" for hop in HOPS))
+    if scenario.fec != plain.fec and set(codes) == {"none"}:
+        yield "[fec] has no effect without fec.code"
+    placed = scenario.geometry or any(getattr(scenario, path).distance for path in PATHS)
+    if scenario.path_loss != plain.path_loss and not placed:
+        yield "[path_loss] has no effect without a distance or a [geometry]"
 
 
 def _codewords(scenario: Scenario, layout: Layout) -> Iterator[str]:

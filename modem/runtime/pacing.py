@@ -35,8 +35,10 @@ class Clock:
         """A block is released when its last sample is due, as a converter would release it."""
         stop.wait(max(0.0, self.due(sample) - time.monotonic()))
 
-    def block_samples(self, most: int) -> int:
-        return max(1, min(most, round(self.sample_rate * BLOCK_SECONDS)))
+    def block_samples(self, most: int, frame_samples: int = 1) -> int:
+        """A frame that is not much longer than a block goes whole, so that a kill cuts none."""
+        size = max(1, round(self.sample_rate * BLOCK_SECONDS))
+        return min(most, frame_samples if size < frame_samples <= 4 * size else size)
 
 
 class Latencies:

@@ -60,7 +60,9 @@ def pump_source(
     started = None
     with _ending() as ending:
         for emission in stage.blocks(
-            clock.block_samples(BLOCK_SAMPLES) if clock else BLOCK_SAMPLES
+            clock.block_samples(BLOCK_SAMPLES, stage.layout.frame_samples)
+            if clock
+            else BLOCK_SAMPLES
         ):
             if clock:
                 clock.wait_for(stage.samples, control.stop)

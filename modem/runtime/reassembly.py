@@ -110,6 +110,8 @@ class Reassembly:
             lost,
             None if self._is_pattern and not self._output else missing,
         )
+        if self._is_pattern and self._output:
+            delivery.notes.append("the source sent test data, and no file")
         if self.restarts:
             kept = "first whole" if self._keeping_first else "last"
             delivery.notes.append(

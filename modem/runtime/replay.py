@@ -7,9 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from modem.errors import InputError
+from modem.files import check_apart
 from modem.io.capture import Capture, resample
+from modem.io.capture.sigmf_pair import pair_paths
 from modem.io.streams import Sender
 from modem.nodes.layout import layout_of
 from modem.phy.types import Samples
@@ -65,6 +68,7 @@ def replay_capture(
     role, tap = role or natural_role(capture), recorded_tap(capture)
     recorded, notes = recorded_scenario(capture), list(capture.notes)
     _check_request(role, tap, receive, out)
+    check_apart(receive, capture.path, *pair_paths(capture.path))
     scenario = _scenario_for(capture, scenario, settings or {}, notes)
     hop, heard = _HOP_INTO[role], bool(tap and tap.endswith("-rx"))
     hears_two = role == "destination" and layout_of(scenario).signals.source_at_destination
@@ -103,6 +107,9 @@ def replay_capture(
             outcome = stage.finish(whole_stream=_is_whole(stage, notes))
     if not stage.frames:
         notes.append(f"no frame of this scenario was found by the {role}")
+        if capture.sample_rate is None:
+            rate = scenario.waveform.sample_rate_hz
+            notes.append(f"the sample rate was taken to be {rate:.10g} Hz: see --sample-rate")
     outcome.fields["seconds"], outcome.notes = time.perf_counter() - started, notes + outcome.notes
     known = PATHS if role == "destination" else PATHS[:1]
     as_recorded = heard and not adds_noise and scenario == recorded
@@ -142,10 +149,14 @@ def feed_capture(
 def _scenario_for(
     capture: Capture, given: Scenario | None, settings: Mapping[str, object], notes: list[str]
 ) -> Scenario:
-    scenario = given or recorded_scenario(capture)
+    recorded = recorded_scenario(capture)
+    scenario = given or recorded
     if scenario is None:
         notes.append("the capture holds no scenario, so the default one is assumed")
-    return changed(scenario or Scenario.model_validate({}), settings)
+    scenario = changed(scenario or Scenario.model_validate({}), settings)
+    if recorded and layout_of(recorded) != layout_of(scenario):
+        notes.append("the capture was recorded with other frame settings than these")
+    return scenario
 
 
 def _check_request(role: str, tap: str | None, receive: Path | None, out: Path | None) -> None:
@@ -163,13 +174,19 @@ def _check_request(role: str, tap: str | None, receive: Path | None, out: Path |
 
 def _what_was_sent(capture: Capture, scenario: Scenario, recorded: Scenario | None) -> Job:
     """A job whose message is the recorded one, where that is known and framed the same way."""
-    frames, copy = capture.extension.get("pattern_frames"), capture.path.parent / SENT_COPY
+    stored, copy = capture.extension, capture.path.parent / SENT_COPY
     if recorded is None or layout_of(recorded) != layout_of(scenario):
         return Job(scenario)
-    seed = capture.extension.get("pattern_seed")
-    if type(frames) is int and type(seed) is int and 0 <= seed < 2**63:
-        return Job(scenario, frames=frames, pattern_seed=seed)
-    return Job(scenario, send=copy if copy.is_file() else None)
+    if "pattern_frames" not in stored:
+        return Job(scenario, send=copy if copy.is_file() else None)
+    try:
+        pair = stored["pattern_frames"], stored.get("pattern_seed")
+        frames, seed = TypeAdapter(tuple[int, int]).validate_python(pair)
+    except ValidationError:
+        raise InputError(
+            f"{capture.path}: pattern_frames and pattern_seed must be whole numbers"
+        ) from None
+    return Job(scenario, frames=frames, pattern_seed=changed(scenario, {"seed": seed}).seed)
 
 
 def _is_whole(stage: DestinationStage, notes: list[str]) -> bool:

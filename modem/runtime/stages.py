@@ -182,6 +182,8 @@ class DestinationStage(ReceivingStage):
         if errors.get("undetected_errors") and not self._certain:
             notes.append("good frames differ from the data expected, so bit errors are not counted")
             errors, message = {}, None
+        if self.frames > 2 and not self._frames_ok and not self._certain:
+            notes.append("no frame passed its CRC: unless the SNR is low, the scenarios differ")
         undetected = errors.get("undetected_errors", 0)
         size = message.size if message and whole_stream else None
         delivery = self.reassembly.finish(size, trusted=not undetected)

@@ -11,7 +11,8 @@ from modem.errors import InputError, suggestion
 from modem.scenario.model import PATHS, SCENARIO_VERSION, Geometry, Scenario
 
 
-def _flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
+def flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables of keys as dotted keys."""
     flat = {}
     for name, value in tables.items():
         if isinstance(value, dict):
@@ -21,7 +22,7 @@ def _flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-KEYS = tuple(_flatten(Scenario.model_validate({"geometry": {}}).model_dump()))
+KEYS = tuple(flatten(Scenario.model_validate({"geometry": {}}).model_dump()))
 TABLES = tuple(dict.fromkeys(key.split(".")[0] for key in KEYS if "." in key))
 
 
@@ -46,12 +47,12 @@ def as_tables(scenario: Scenario) -> dict[str, Any]:
 
 def value_of(scenario: Scenario, key: str) -> Any:
     """The value of a dotted key, in its standard spelling."""
-    return _flatten(scenario.model_dump()).get(key)
+    return flatten(scenario.model_dump()).get(key)
 
 
 def differences(first: Scenario, second: Scenario) -> list[str]:
     """The keys whose values differ, descriptions aside."""
-    one, other = _flatten(as_tables(first)), _flatten(as_tables(second))
+    one, other = flatten(as_tables(first)), flatten(as_tables(second))
     return [key for key in KEYS if key != "description" and one.get(key) != other.get(key)]
 
 

@@ -124,6 +124,7 @@ def test_a_paced_run_with_a_tap(start):
         ("run --receive x", "--send"),
         ("run defualt", "Did you mean default"),
         ("run --set frame.piars=3", "Did you mean frame.pairs"),
+        ("run --send a.png --plot a.png", "named twice"),
         ("run --snr nan", "finite"),
         ("run --plot a.txt", ".png"),
         ("sweep --out x --snr 9:3:1", "empty"),

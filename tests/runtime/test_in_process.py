@@ -137,3 +137,17 @@ def test_two_transmissions_are_never_mixed(tmp_path):
     delivery = deliver(tmp_path, (b"a" * 900, [0, 1, 2]), (b"b" * 300, [0, 1]), (b"c" * 600, [0]))
     assert (delivery.missing_bytes, (tmp_path / "out").read_bytes()) == ([], b"b" * 300)
     assert "started again 2" in delivery.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "warning"),
+    [
+        ({"fec__rate": "3/4"}, "without fec.code"),
+        ({"path_loss__exponent": 4}, "without a distance"),
+        ({"hops__carrier_offset": 0.02}, "carrier offset"),
+        ({"hops__clock_error_ppm": 1000}, "drift by 8.2"),
+        ({"base": "mixed", "direct__zeta": 0.4}, "little room"),
+    ],
+)
+def test_settings_that_will_disappoint_get_a_warning(settings, warning):
+    assert warning in advice(link(26, **settings))[0]

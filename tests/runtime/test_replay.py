@@ -125,3 +125,16 @@ def test_inspect_lists_our_frames_with_their_words(tmp_path):
     assert [frame["word"] for frame in sent] == [frame["word"] for frame in received]
     assert [frame["start"] for frame in sent] == [128 + 8184 * n for n in range(5)]
     assert all(modem.rank(frame["word"]) < 2**288 for frame in sent)
+
+
+@pytest.mark.parametrize("name", ["destination-rx.sigmf-data", "destination-rx.sigmf-meta"])
+def test_a_capture_is_not_replaced_by_its_payload(tmp_path, name):
+    folder = shutil.copytree(CAPTURES / "clean", tmp_path / "copy")
+    with pytest.raises(modem.InputError, match="named twice"):
+        modem.replay(folder / "destination-rx", receive=folder / name)
+
+
+def test_the_wrong_scenario_is_suspected():
+    notes = " ".join(modem.replay(CAPTURES / "clean/destination-rx", "conventional").notes)
+    assert "other frame settings" in notes
+    assert "scenarios differ" in notes
