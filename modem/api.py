@@ -47,7 +47,7 @@ def load_scenario(
 ) -> Scenario:
     """A checked scenario from a file, a built-in name or another scenario, with changes.
 
-    `settings` holds dotted keys, as `--set` does, or tables. They apply before `snr_db`, except that
+    `settings` holds dotted keys, as `--set` does, or tables. They apply before `snr_db`, but
     a path's own `snr_db` among them stays.
 
     >>> load_scenario("default", {"frame.pairs": 16}, snr_db=12).source_relay.snr_db

@@ -83,6 +83,6 @@ def _print(rows: list[dict[str, Any]]) -> None:
         )
     )
     print(
-        "\nGoodput is in user bits a symbol, with 95 % intervals. The equal gain is over the\n"
-        "conventional link with the signal-time winner's modulations and codes."
+        "\nGoodput is in user bits a symbol, with 95 % intervals. The equal gain is over\n"
+        "the conventional link with the signal-time winner's modulations and codes."
     )

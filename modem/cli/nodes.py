@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from modem.cli import options
-from modem.cli.output import JsonFlag
+from modem.cli.output import JsonFlag, say
 from modem.cli.summary import print_report, require_whole
 from modem.errors import InputError, LinkError
 from modem.io.endpoints import endpoint

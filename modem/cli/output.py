@@ -15,11 +15,13 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object in
 
 
 def console(stderr: bool = False) -> "Console":
-    """A console that prints users' text as it is, and never cuts a table short in a pipe."""
+    """A console that prints users' text as it is, and leaves long lines to the terminal.
+
+    Only progress displays, on standard error, are fitted to its width.
+    """
     from rich.console import Console
 
-    stream = sys.stderr if stderr else sys.stdout
-    width = None if stream.isatty() else 200
+    width = None if stderr and sys.stderr.isatty() else 200
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
 
 
@@ -33,14 +35,14 @@ def print_json(result: Mapping[str, object]) -> None:
     print(json.dumps(result, allow_nan=False))
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> "Table":
+def table(columns: Sequence[str], rows: Iterable[Sequence[str]], gap: int = 2) -> "Table":
     """A plain table with the first column on the left and the rest on the right."""
     from rich import box
     from rich.table import Table
 
-    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, gap - 1), pad_edge=False)
     for index, column in enumerate(columns):
-        result.add_column(column, justify="right" if index else "left", overflow="fold")
+        result.add_column(column, justify="right" if index else "left", no_wrap=True)
     for row in rows:
         result.add_row(*row)
     return result

@@ -1,6 +1,7 @@
 """`modem sweep` and `modem plot`."""
 
 import contextlib
+import itertools
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ from modem.errors import InputError, LinkError
 from modem.ranges import parse_range
 
 if TYPE_CHECKING:
+    from rich.console import Group
     from rich.table import Table
 
     from modem.measure.sweep.plan import Point
@@ -85,7 +87,7 @@ def sweep(
     if as_json:
         print_json({"folder": str(out), "rows": rows, "crossovers": crossovers})
     else:
-        console().print(_table(rows, design.axes))
+        console().print(_tables(rows, design.axes))
         for found in crossovers:
             curve = f" ({found['curve']})" * bool(found["curve"])
             print(f"The schemes' goodputs cross at {found['axis']} = {found['at']:.3g}{curve}.")
@@ -166,10 +168,10 @@ def _watching() -> Iterator["Observer"]:
 
             def draw() -> None:
                 begun = [point for point in current if point.batches][
-                    -max(1, live.console.height - 6) :
+                    -max(1, live.console.height - 12) :
                 ]
                 axes = list(current[0].labels)[2:]
-                live.update(Group(_table([p.row() for p in begun], axes), status()), refresh=True)
+                live.update(Group(_tables([p.row() for p in begun], axes), status()), refresh=True)
 
             redraw = throttled(draw, 0.5)
         else:
@@ -183,7 +185,20 @@ def _watching() -> Iterator["Observer"]:
         yield observe
 
 
-def _table(rows: Sequence[dict[str, Any]], axes: Sequence[str]) -> "Table":
+def _tables(rows: Sequence[dict[str, Any]], axes: Sequence[str]) -> "Group":
+    """A table for each setting of the further axes, so that each fits 80 columns."""
+    from rich.console import Group
+
+    from modem.measure.sweep.plan import describe
+
+    parts: list[str | Table] = []
+    for title, part in itertools.groupby(rows, lambda row: describe({a: row[a] for a in axes})):
+        parts += [f"\n{title}"] * bool(title)
+        parts.append(_table(list(part)))
+    return Group(*parts)
+
+
+def _table(rows: Sequence[dict[str, Any]]) -> "Table":
     def rate(row: dict[str, Any], name: str) -> str:
         bound = row[f"{name}_high"]
         return f"{row[name]:.1e}" if row[name] else f"<{bound:.1e}" if bound else "-"
@@ -192,7 +207,6 @@ def _table(rows: Sequence[dict[str, Any]], axes: Sequence[str]) -> "Table":
         wrong_bits = sum(row[f"{flow}_bit_errors"] for flow in ("time", "payload", "direct"))
         return [
             row["scheme"],
-            *(str(row[axis]) for axis in axes),
             f"{row['snr_db']:g}",
             str(row["frames_sent"]),
             str(row["frames_sent"] - row["frames_ok"]),
@@ -206,10 +220,14 @@ def _table(rows: Sequence[dict[str, Any]], axes: Sequence[str]) -> "Table":
 
     names = [
         "scheme",
-        *(axis.rpartition(".")[2] for axis in axes),
         "dB",
         "frames",
         "lost",
         "missed",
+        "FER",
+        "bit errs",
+        "BER",
+        "goodput",
+        "stop",
     ]
-    return table([*names, "FER", "bit errs", "BER", "goodput", "stop"], map(cells, rows))
+    return table(names, map(cells, rows), gap=1)

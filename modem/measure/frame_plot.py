@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 
 from modem.errors import LinkError
 from modem.measure.figure import COLOURS, new_figure, save_figure
+from modem.nodes.channels import hop_delay_samples, tail_samples
 from modem.nodes.destination import Frames
 from modem.nodes.layout import Layout
 from modem.nodes.listener import pulse_of
-from modem.phy.sensing import threshold
+from modem.nodes.relay import Relay
 from modem.phy.types import Samples
 from modem.runtime.in_process import stream
 from modem.runtime.job import Job
@@ -55,56 +56,56 @@ def draw_frame(job: Job, path: Path) -> None:
         panels[name].set_xlim(0, slots.frame_symbols)
         panels[name].tick_params(labelbottom=name == "word")
     _zoom(panels["zoom"], view, edges)
-    _constellation(panels["at relay"], view.relay_symbols, "at the relay", COLOURS[0])
-    _constellation(
-        panels["at destination"], view.frame.lead.symbols[0], "at the destination", COLOURS[1]
-    )
+    at_relay, from_relay, _ = view.layout.signals
+    title = "The relay's stream" if at_relay and at_relay.other else "Symbols at the relay"
+    title += ", after cancelling" * bool(at_relay and at_relay.cancels)
+    _constellation(panels["at relay"], view.relay_symbols, title, COLOURS[0])
+    title = "Relayed symbols at the destination" if from_relay else "Symbols at the destination"
+    _constellation(panels["at destination"], view.frame.lead.symbols[0], title, COLOURS[1])
+    if not from_relay:
+        panels["source"].set_title(
+            "The relay hears this, and stays silent", loc="left", fontsize="medium"
+        )
+        panels["at relay"].set_visible(False)
     verdict = "passed" if view.frame.contents.ok[0] else "failed"
-    figure.suptitle(f"The first frame that the destination found. Its CRC {verdict}.")
+    figure.suptitle(
+        f"The first frame that the destination found. Its CRC {verdict}. Noise is as estimated."
+    )
     save_figure(figure, path)
 
 
 def _first_frame(job: Job) -> _View:
-    """Blocks are short, so the relay still holds the frame when the destination has finished it."""
+    heard: tuple[list[Samples], list[Samples]] = ([], [])
     with SourceStage(job) as source, RelayStage(job) as relay, DestinationStage(job) as destination:
-        layout, heard = source.layout, ([np.zeros(0, np.complex64)], [np.zeros(0, np.complex64)])
-        held: list[tuple[int, Samples, float, float]] = []
+        layout = source.layout
+        relay.watch = lambda block: heard[0].append(block.copy())
+        give_up = tail_samples(job.scenario) + _FRAMES_TRIED * layout.frame_samples
 
-        def watch_relay(block: Samples) -> None:
-            heard[0].append(block)
-            node = relay.relay
-            for start in node.finished.starts:
-                level = threshold(node.forwarder.thresholds, node.listener.track)
-                held.append(
-                    (
-                        start,
-                        node.forwarder.heard_symbols.copy(),
-                        level,
-                        node.listener.track["noise"],
-                    )
-                )
-            if source.frames > _FRAMES_TRIED:
-                raise LinkError(
-                    f"nothing to draw: the first {_FRAMES_TRIED} frames were all missed"
-                )
+        def watch_destination(block: Samples) -> None:
+            heard[1].append(block.copy())
+            if destination.samples - block.size > give_up:
+                raise LinkError(f"nothing to draw: the first {_FRAMES_TRIED} frames were missed")
 
-        relay.watch, destination.watch = watch_relay, heard[1].append
-        block = layout.slots.preamble_symbols * layout.samples_per_symbol // 2
-        frame = next(stream(source, relay, destination, block), None)
-        if frame is None:
-            raise LinkError("nothing to draw: the destination found no frame")
-        watch_relay(heard[0][0])
+        destination.watch = watch_destination
+        frame = next(stream(source, relay, destination, layout.frame_samples), None)
+    if frame is None:
+        raise LinkError("nothing to draw: the destination found no frame")
+    # A second relay hears the stream up to that frame's end, and so still holds its symbols.
+    at_relay, at_destination = map(np.concatenate, heard)
     start = int(frame.starts[0])
-    silent = (start, np.zeros(0, np.complex64), np.nan, 1.0)
-    before = [entry for entry in held if entry[0] <= start + layout.samples_per_symbol]
-    relay_start, symbols, level, noise = before[-1] if before else silent
-    track = destination.destination.lead.track
-    at_relay = _energy(
-        np.concatenate(heard[0]), relay_start, layout, relay.relay.listener.track["dc"]
-    )
-    at_destination = _energy(np.concatenate(heard[1]), start, layout, track["dc"])
+    relay_start = start - round(hop_delay_samples(job.scenario, "relay_destination"))
+    held = Relay(layout)
+    held.process(at_relay[: max(0, relay_start + layout.frame_samples + layout.samples_per_symbol)])
+    track, locked = held.listener.track, len(held.finished.starts) > 0
+    noise = track["noise"] if locked else 1.0
+    lead, dc = frame.lead, destination.destination.lead.track["dc"]
     return _View(
-        layout, frame, at_relay / noise, at_destination / track["noise"], level / noise, symbols
+        layout,
+        frame,
+        _energy(at_relay, relay_start, layout, track["dc"]) / noise,
+        _energy(at_destination, start, layout, dc) / (lead.noise[0] * lead.gain[0] ** 2),
+        held.state["threshold"] / noise if locked else np.nan,
+        held.forwarder.heard_symbols[: None if locked else 0],
     )
 
 
@@ -144,7 +145,7 @@ def _energies(top: Axes, bottom: Axes, view: _View) -> None:
     ):
         axes.stairs(_db(energy), baseline=-10, fill=True, color=colour, linewidth=0)
         axes.set_title(f"Energy of each symbol: {title}", loc="left", fontsize="medium")
-        axes.set_ylabel("dB over estimated noise")
+        axes.set_ylabel("dB over noise")
         axes.set_ylim(-10, float(_db(energy.max())) + 9)
     _draw_threshold(top, view)
     if view.layout.slots.sense_symbols:
@@ -158,7 +159,8 @@ def _word(axes: Axes, view: _View, edges: np.ndarray) -> None:
         ]
         axes.broken_barh(spans, (kind - 0.5, 1), color=COLOURS[1 - kind], linewidth=0)
     axes.set_yticks([0, 1])
-    axes.set_title("The recovered word", loc="left", fontsize="medium")
+    title = "The recovered word" if view.layout.slots.signal_time else "The fixed schedule"
+    axes.set_title(title, loc="left", fontsize="medium")
     axes.set_xlabel("symbols from the start of the frame")
 
 
@@ -182,8 +184,8 @@ def _zoom(axes: Axes, view: _View, edges: np.ndarray) -> None:
         )
     axes.set_xlim(edges[0], edges[-1])
     axes.set_ylim(bottom=-18)
-    axes.set_xlabel("the first slots, with the recovered word above")
-    axes.set_ylabel("dB over estimated noise")
+    axes.set_xlabel("the first slots, with the word above")
+    axes.set_ylabel("dB over noise")
     axes.legend(loc="lower center", ncols=3, fontsize="x-small")
 
 
@@ -191,4 +193,4 @@ def _constellation(axes: Axes, symbols: Samples, title: str, colour: str) -> Non
     axes.plot(symbols.real, symbols.imag, ".", color=colour, markersize=2)
     reach = max(1.5, 1.05 * float(np.abs(symbols.view(np.float32)).max(initial=0)))
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="I", ylabel="Q")
-    axes.set_title(f"Symbols {title}", fontsize="medium")
+    axes.set_title(title, fontsize="small")

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, counts_of, finished, free_ports, link, modem_json, wait_until
 
 import modem
-from modem.measure.sweep.curves import groups_of
+from modem.measure.sweep.curves import Group, groups_of
 from modem.measure.sweep.folder import read_results
 
 FAST = link(waveform__samples_per_symbol=1)
@@ -174,3 +174,23 @@ def test_damaged_results_are_named(tmp_path, name, old, new, message):
     (folder / name).write_text((folder / name).read_text().replace(old, new))
     with pytest.raises(modem.InputError, match=message):
         modem.load_results(folder)
+
+
+@pytest.mark.parametrize(
+    ("goodputs", "crossovers"),
+    [
+        ([0.2, 0.8], [0.5]),
+        ([0.2, 0.49, 0.51, 0.49, 0.8], [1.5]),
+        ([0.2, 0.51], []),  # within the intervals
+        ([0.2, None, 0.8], []),  # across a point where nothing works
+    ],
+)
+def test_crossovers_need_evidence(goodputs, crossovers):
+    def row(x, goodput):
+        ends = {"goodput_low": goodput - 0.02, "goodput_high": goodput + 0.02}
+        return {"x": x, "fer": 1 - goodput, "goodput_bits_per_symbol": goodput, **ends}
+
+    ours = [row(x, goodput or 0) for x, goodput in enumerate(goodputs)]
+    plain = [row(x, 0.5 if goodput else 0) for x, goodput in enumerate(goodputs)]
+    group = Group("", "x", {"signal-time": ours, "conventional": plain})
+    assert group.crossovers() == pytest.approx(crossovers)

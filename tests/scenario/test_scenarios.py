@@ -10,7 +10,9 @@ from modem import InputError, Scenario, load_scenario, save_scenario
 from modem.scenario.files import built_in
 from modem.scenario.keys import KEYS, as_tables, differences, parse_settings
 
-TEXT = '# Größe\n[frame]\nscheme = "Signal Time"\npairs =\xa016\n[source_relay]\nmodulation = "16-QAM"\n'
+TEXT = (
+    '# ß\n[frame]\nscheme = "Signal Time"\npairs =\xa016\n[source_relay]\nmodulation = "16-QAM"\n'
+)
 
 
 @pytest.mark.parametrize("name", built_in())

@@ -9,6 +9,9 @@ from modem.measure.sweep.folder import Results
 from modem.measure.sweep.plan import describe
 
 
+DEAD_FER = 0.95
+
+
 @dataclass
 class Group:
     """Both schemes at one setting of the further axes. Rows are in order of `x`."""
@@ -16,6 +19,10 @@ class Group:
     label: str
     x: str
     by_scheme: dict[str, list[Row]]
+    categories: list[str] | None = None  # the values of an x that is no number
+
+    def position(self, row: Row) -> float:
+        return self.categories.index(str(row[self.x])) if self.categories else float(row[self.x])
 
     def pairs(self) -> list[tuple[Row, Row]]:
         """Signal-time and conventional rows at the same x."""
@@ -24,29 +31,42 @@ class Group:
         return [(row, plain[row[self.x]]) for row in ours if row[self.x] in plain]
 
     def crossovers(self) -> list[float]:
-        """Where the difference in goodput changes sign, by linear interpolation.
+        """Where the lead in goodput changes hands, by linear interpolation.
 
-        Points where neither scheme delivers 5 % of its frames say nothing, and are passed over.
+        It must change between points whose intervals are apart, and with no point between them at
+        which both schemes are dead.
         """
-        name = "goodput_bits_per_symbol"
-        lead = [
-            (a[self.x], a[name] - b[name])
-            for a, b in self.pairs()
-            if min(a["fer"], b["fer"]) < 0.95
-        ]
-        steps = itertools.pairwise((x, d) for x, d in lead if d)
-        return [x0 + (x1 - x0) * d0 / (d0 - d1) for (x0, d0), (x1, d1) in steps if d0 * d1 < 0]
+        found: list[float] = []
+        since_clear: list[tuple[float, float]] = []  # x and lead, from the last clear point on
+        for ours, plain in self.pairs() if self.categories is None else []:
+            if min(ours["fer"], plain["fer"]) > DEAD_FER:
+                since_clear = []
+                continue
+            lead = ours["goodput_bits_per_symbol"] - plain["goodput_bits_per_symbol"]
+            ahead, behind = (ours, plain) if lead > 0 else (plain, ours)
+            clear = ahead["goodput_low"] > behind["goodput_high"]
+            if since_clear:
+                since_clear.append((ours[self.x], lead))
+            if clear and since_clear and since_clear[0][1] * lead < 0:
+                steps = itertools.pairwise(since_clear)
+                (x0, d0), (x1, d1) = next(step for step in steps if step[1][1] * lead > 0)
+                found.append(x0 + (x1 - x0) * d0 / (d0 - d1))
+            if clear:
+                since_clear = [(ours[self.x], lead)]
+        return found
 
 
 def groups_of(sweeps: Sequence[Results]) -> list[Group]:
-    """Curves run along SNR or, with one SNR and a numeric first axis, along that axis."""
+    """Curves run along SNR or, with one SNR and the same first axis, along that axis."""
     tables = [results.rows() for results in sweeps]
     first_axes = {results.design.axes[:1] for results in sweeps}
     x = "snr_db"
     if len(first_axes) == 1 and (axis := first_axes.pop()):
         single = all(len({row["snr_db"] for row in rows}) == 1 for rows in tables)
-        numeric = all(type(row[axis[0]]) in (int, float) for rows in tables for row in rows)
-        x = axis[0] if single and numeric else x
+        x = axis[0] if single else x
+    values = [row[x] for rows in tables for row in rows]
+    numeric = all(type(value) in (int, float) for value in values)
+    categories = None if numeric else list(dict.fromkeys(map(str, values)))
     groups: dict[tuple[int, str], Group] = {}
     for number, (results, rows) in enumerate(zip(sweeps, tables, strict=True)):
         for row in rows:
@@ -54,9 +74,9 @@ def groups_of(sweeps: Sequence[Results]) -> list[Group]:
             label = ", ".join(
                 filter(None, [results.folder.resolve().name * (len(sweeps) > 1), setting])
             )
-            group = groups.setdefault((number, label), Group(label, x, {}))
+            group = groups.setdefault((number, label), Group(label, x, {}, categories))
             group.by_scheme.setdefault(row["scheme"], []).append(row)
     for group in groups.values():
         for rows in group.by_scheme.values():
-            rows.sort(key=lambda row: row[x])
+            rows.sort(key=group.position)
     return list(groups.values())

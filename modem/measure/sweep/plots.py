@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -19,7 +20,7 @@ from modem.measure.figure import (
     snr_label,
 )
 from modem.measure.rows import Row, gain_between
-from modem.measure.sweep.curves import Group, groups_of
+from modem.measure.sweep.curves import DEAD_FER, Group, groups_of
 from modem.measure.sweep.folder import FIGURES, Results
 
 _MARKERS = {"signal-time": "o", "conventional": "s"}
@@ -44,6 +45,8 @@ def draw_figures(sweeps: Sequence[Results], folder: Path) -> list[Path]:
         drawers = {"goodput": _goodput, "gain": _gain}
         keys = drawers[name](axes, groups) if name in drawers else _error_rate(axes, groups, name)
         axes.set_xlabel(x_label if groups[0].x == "snr_db" else literal(groups[0].x))
+        if names := groups[0].categories:
+            axes.set_xticks(range(len(names)), map(literal, names))
         axes.grid(alpha=0.3)
         handles = axes.get_legend_handles_labels()[0][:_MOST_LEGEND_ENTRIES] + keys
         if len(groups) == 1:
@@ -56,18 +59,22 @@ def draw_figures(sweeps: Sequence[Results], folder: Path) -> list[Path]:
     return written
 
 
+def _colour(number: int, count: int) -> Any:
+    return COLOURS[number] if count <= len(COLOURS) else colormaps["turbo"](number / (count - 1))
+
+
 def _curves(groups: list[Group]) -> Iterator[tuple[list[Row], np.ndarray, Style]]:
     """Colour tells the schemes apart or, with several groups, the groups."""
     for number, group in enumerate(groups):
         for scheme, rows in group.by_scheme.items():
             plain = scheme == "conventional"
-            colour = COLOURS[(number if len(groups) > 1 else plain) % len(COLOURS)]
+            colour = _colour(number if len(groups) > 1 else plain, len(groups))
             label = literal(", ".join(filter(None, [group.label, scheme])))
             style = {"color": colour, "marker": _MARKERS[scheme], "label": label}
             yield (
                 rows,
-                _column(rows, group.x),
-                style | {"markerfacecolor": "white" if plain else colour},
+                np.array(list(map(group.position, rows))),
+                style | {"markerfacecolor": "none" if plain else colour},
             )
 
 
@@ -81,8 +88,11 @@ def _key(label: str, **style: Any) -> Line2D:
 
 def _predicted(axes: Axes, rows: list[Row], x: np.ndarray, name: str, style: Style) -> bool:
     expected = _column(rows, f"predicted_{name}")
-    axes.plot(x, expected, "--", color=style["color"], linewidth=1)
-    return bool(np.isfinite(expected).any())
+    if np.isfinite(expected).sum() < min(2, len(x)):
+        return False
+    dashes = "--" if rows[0]["scheme"] == "signal-time" else "-."
+    axes.plot(x, expected, dashes if len(x) > 1 else "_", color=style["color"], linewidth=1)
+    return True
 
 
 def _error_rate(axes: Axes, groups: list[Group], name: str) -> list[Line2D]:
@@ -99,6 +109,7 @@ def _error_rate(axes: Axes, groups: list[Group], name: str) -> list[Line2D]:
             x[~seen],
             high[~seen],
             "v",
+            markersize=9 if style["markerfacecolor"] == "none" else 5,
             color=style["color"],
             markerfacecolor=style["markerfacecolor"],
         )
@@ -132,10 +143,13 @@ def _gain(axes: Axes, groups: list[Group]) -> list[Line2D]:
     highest, crossed = 1.1, False
     for number, group in enumerate(groups):
         # Where the baseline delivers next to nothing, the ratio is noise.
-        pairs = [pair for pair in group.pairs() if pair[1]["fer"] < 0.95]
-        x = np.array([ours[group.x] for ours, _ in pairs])
-        gain, low, high = np.array([gain_between(*pair) for pair in pairs], float).reshape(-1, 3).T
-        colour, crossovers = COLOURS[number % len(COLOURS)], group.crossovers()
+        pairs = group.pairs()
+        x = np.array([group.position(ours) for ours, _ in pairs])
+        gains = [
+            gain_between(*pair) if pair[1]["fer"] <= DEAD_FER else [None] * 3 for pair in pairs
+        ]
+        gain, low, high = np.array(gains, float).reshape(-1, 3).T
+        colour, crossovers = _colour(number, len(groups)), group.crossovers()
         unit = " dB" * (group.x == "snr_db")
         where = f" (crosses at {', '.join(f'{at:.3g}' for at in crossovers)}{unit})" * bool(
             crossovers
@@ -147,7 +161,7 @@ def _gain(axes: Axes, groups: list[Group]) -> list[Line2D]:
         }
         draw_with_intervals(axes, x, gain, low, high, style, joined=True)
         axes.plot(crossovers, [1] * len(crossovers), "|", color=colour, markersize=18)
-        highest, crossed = max([highest, *gain]), crossed or bool(crossovers)
+        highest, crossed = np.nanmax([highest, *gain]), crossed or bool(crossovers)
     axes.axhline(1, color="black", linewidth=0.8)
     axes.set_ylim(0, highest * 1.08)
     axes.set_ylabel("goodput, signal-time over conventional")
