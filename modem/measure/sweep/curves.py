@@ -8,7 +8,6 @@ from modem.measure.rows import Row
 from modem.measure.sweep.folder import Results
 from modem.measure.sweep.plan import describe
 
-
 DEAD_FER = 0.95
 
 
