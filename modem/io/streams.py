@@ -213,7 +213,7 @@ class Receiver(_Stream):
             return np.zeros(0, np.complex64)
 
     def _wait(self) -> bool:
-        since, told = time.monotonic(), False
+        since, told = time.monotonic(), ""
         while True:
             self._check_stop()
             if self._socket.poll(_POLL_MS):
@@ -227,9 +227,9 @@ class Receiver(_Stream):
                     )
                 self.timed_out = self._ended = True
                 return False
-            if waited > _NOTICE_SECONDS and not told:
-                self._control.notify(f"waiting for samples from {self.address}: {self._why()}")
-                told = True
+            if waited > _NOTICE_SECONDS and (why := self._why()) != told:
+                self._control.notify(f"waiting for samples from {self.address}: {why}")
+                told = why
 
     def _why(self) -> str:
         if self._has_peer():

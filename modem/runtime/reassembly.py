@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from modem.errors import LinkError
 from modem.files import check_writable, replace_file, writing
 from modem.nodes.packets import END, PATTERN, Contents
 
@@ -121,7 +122,10 @@ class Reassembly:
         if self._spool and self._output and not lost:
             self._save(self._output)
         elif self._spool and self._output and self._next:
-            delivery.partial_file = str(self._save(_unused_name(self._output)))
+            try:
+                delivery.partial_file = str(self._save(_unused_name(self._output)))
+            except LinkError as error:  # it must not hide the loss, or what caused it
+                delivery.notes.append(f"the part that arrived is not kept: {error}")
         return delivery
 
     def _byte_of(self, frame: int | None, size: int | None) -> int | None:

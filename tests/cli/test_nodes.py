@@ -64,6 +64,8 @@ def test_a_restarted_relay_rejoins_and_the_loss_is_named(start, tmp_path, random
         "destination", "--in", b, "--receive", tmp_path / "copy", "--tap", tap, "--json"
     )
     relay = start("relay", "--in", a, "--out", b)
+    for node in (destination, relay):  # a paced source would rush to make up for their start
+        next(line for line in node.stderr if "waiting for samples" in line)
     source = start("source", "--out", a, "--send", sent, "--paced")
     with zmq.Context() as context, context.socket(zmq.SUB) as watcher:
         watcher.subscribe(b"")
