@@ -76,6 +76,15 @@ def check_apart(output: Path | None, *others: Path | None) -> None:
         raise InputError(f"{output} is named twice, and writing it would destroy the other file")
 
 
+def check_unclaimed(folder: Path, names: Iterable[str], work: str) -> None:
+    """Refuse a folder in which a new piece of work would overwrite somebody's files."""
+    for name in names:
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder} holds a {name} that is no part of a {work}: use another folder"
+            )
+
+
 def make_folder(path: Path) -> None:
     """Create an output folder, with its parents, unless it exists."""
     if path.exists() and not path.is_dir():
@@ -105,6 +114,13 @@ def replace_file(path: Path) -> Iterator[BinaryIO]:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def write_all(file: BinaryIO, data: bytes | memoryview) -> None:
+    """Write to an unbuffered file, which may take only a part at a time."""
+    rest = memoryview(data)
+    while rest:
+        rest = rest[file.write(rest) :]
 
 
 def write_text(path: Path, text: str) -> None:

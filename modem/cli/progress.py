@@ -2,27 +2,10 @@
 
 import contextlib
 import sys
-import time
 from collections.abc import Callable, Iterator
 
 from modem.cli.output import console
-
-_SECONDS_BETWEEN_REDRAWS = 0.1
-
-
-def throttled(
-    draw: Callable[[], None], seconds: float = _SECONDS_BETWEEN_REDRAWS
-) -> Callable[[], None]:
-    """`draw`, skipped when it ran a moment ago. No thread redraws, since workers are forked."""
-    due = 0.0
-
-    def maybe() -> None:
-        nonlocal due
-        if time.monotonic() >= due:
-            draw()
-            due = time.monotonic() + seconds
-
-    return maybe
+from modem.throttle import throttled
 
 
 @contextlib.contextmanager

@@ -11,9 +11,9 @@ import typer
 
 from modem.cli import options
 from modem.cli.output import JsonFlag, console, print_json, say, table
-from modem.cli.progress import throttled
 from modem.errors import InputError, LinkError
 from modem.ranges import parse_range
+from modem.throttle import throttled
 
 if TYPE_CHECKING:
     from rich.console import Group

@@ -1,6 +1,7 @@
 """What the closed forms expect of a whole link, with perfect synchronisation and no fading."""
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 from modem.nodes.layout import CodeChoice, Layout, layout_of
@@ -53,14 +54,14 @@ def predict(scenario: Scenario, margin_db: float = 0.0) -> Prediction:
         direct_ber = _ber(direct, snrs[2])
     # A decoding relay has to take two frames right for each packet.
     at_relay *= 1 + layout.lag_frames
-    survives = math.exp(-(at_relay + at_destination + payload_hazard + direct_hazard))
+    hazard = at_relay + at_destination + payload_hazard + direct_hazard
     wrong_bits = (
         layout.time_bits * _ruined(at_relay + at_destination) / 2
         + layout.payload_bits * (payload_ber + _ruined(derailing) * (0.5 - payload_ber))
         + layout.direct_bits * direct_ber
     )
-    fer = -math.expm1(-(at_relay + at_destination + payload_hazard + direct_hazard))
-    return Prediction(fer, wrong_bits / layout.packet_bits, survives * layout.error_free_goodput)
+    goodput = math.exp(-hazard) * layout.error_free_goodput
+    return Prediction(-math.expm1(-hazard), wrong_bits / layout.packet_bits, goodput)
 
 
 def paper_rate(scenario: Scenario) -> float | None:
@@ -70,16 +71,11 @@ def paper_rate(scenario: Scenario) -> float | None:
         return None
     codes = (layout.first_code, layout.second_code, layout.direct_code)
     c1, c2, c3 = (
-        BITS_PER_SYMBOL[getattr(scenario, path).modulation] * _code_rate(code)
+        BITS_PER_SYMBOL[getattr(scenario, path).modulation] * float(Fraction(code.rate))
         for path, code in zip(PATHS, codes, strict=True)
     )
-    resolution = layout.slot_bits * _code_rate(layout.first_code) / max(c1, c2)
+    resolution = layout.slot_bits * float(Fraction(layout.first_code.rate)) / max(c1, c2)
     return signal_time_rate(c1, c2, resolution, c3 if layout.direct_bits else 0.0)
-
-
-def _code_rate(code: CodeChoice) -> float:
-    numerator, _, denominator = code.rate.partition("/")
-    return int(numerator) / int(denominator or 1)
 
 
 def _hazard(chance: float) -> float:

@@ -66,6 +66,11 @@ class PacketFormat:
         return Contents(ok, headers, plain[:, :size], lengths)
 
 
+def packet_count(size: int, user_bytes: int) -> int:
+    """How many packets carry `size` bytes. Even none take one, for the end mark."""
+    return max(1, -(-size // user_bytes))
+
+
 def _checksums(rows: Bits, length: int) -> NDArray[np.uint32]:
     flat, width = rows.tobytes(), rows.shape[1]
     return np.array([zlib.crc32(flat[i : i + length]) for i in range(0, len(flat), width)], "<u4")

@@ -76,7 +76,7 @@ def prepared(job: Job) -> Iterator[Job]:
             job = replace(job, frames=DEFAULT_FRAMES)
         elif job.send is not None:
             job = replace(job, send=_seekable(job.send, stack))
-        assert job.message  # opening it is the check
+        _ = job.message  # opening it is the check
         if job.record is not None:
             _prepare_recording(job.record, job.send)
         yield job

@@ -9,7 +9,7 @@ import numpy as np
 
 from modem.errors import InputError, LinkError, describe
 from modem.nodes.layout import Layout
-from modem.nodes.packets import END, MAX_PACKETS, PATTERN, SHORT, PacketFormat
+from modem.nodes.packets import END, MAX_PACKETS, PATTERN, SHORT, PacketFormat, packet_count
 from modem.phy.types import Bits, Indices
 
 _PAGE_BYTES = 1 << 16
@@ -23,7 +23,7 @@ class Message(ABC):
         self._page_frames = max(1, _PAGE_BYTES // layout.user_bytes)
         self._pages: dict[int, Bits] = {}
         self.size = size
-        self.frames = max(1, -(-size // layout.user_bytes))
+        self.frames = packet_count(size, layout.user_bytes)
         if self.frames > MAX_PACKETS:
             raise InputError(f"that is {self.frames:,} frames, and the limit is {MAX_PACKETS:,}")
 

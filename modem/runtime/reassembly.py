@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from modem.errors import LinkError
-from modem.files import check_writable, replace_file, writing
-from modem.nodes.packets import END, PATTERN, Contents
+from modem.files import check_writable, replace_file, write_all, writing
+from modem.nodes.packets import END, PATTERN, Contents, packet_count
 
 # A list of gaps stops growing here: the last one then covers all later ones.
 MAX_GAPS = 100_000
@@ -56,7 +56,7 @@ class Reassembly:
         return self._frames_of(self._size)
 
     def _frames_of(self, size: int | None) -> int | None:
-        return None if size is None else max(1, -(-size // self._user_bytes))
+        return None if size is None else packet_count(size, self._user_bytes)
 
     def take(self, contents: Contents) -> None:
         rows = np.flatnonzero(contents.ok)
@@ -85,8 +85,7 @@ class Reassembly:
             data = memoryview(contents.data[rows].tobytes())[:length]
             with writing(self._output):
                 self._spool.seek(first * self._user_bytes)
-                while data:
-                    data = data[self._spool.write(data) :]
+                write_all(self._spool, data)
 
     def _restart(self) -> None:
         """The source began again, perhaps with another file, so the two are never mixed."""

@@ -27,9 +27,9 @@ from modem.runtime.pumps import Ending, pump_destination, pump_relay, pump_sourc
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 from modem.runtime.warm_up import warm_up
 from modem.scenario.keys import build
+from modem.throttle import throttled
 
 _GRACE_SECONDS = 3.0
-_PROGRESS_SECONDS = 0.1
 
 
 def _emit(event: str, **fields: Any) -> None:
@@ -43,16 +43,6 @@ def _listen(orders: queue.Queue[dict[str, Any]], stop: threading.Event) -> None:
     stop.set()
     time.sleep(_GRACE_SECONDS)
     os._exit(1)
-
-
-class _Progress:
-    def __init__(self) -> None:
-        self._next = 0.0
-
-    def __call__(self, samples: int) -> None:
-        if time.monotonic() > self._next:
-            self._next = time.monotonic() + _PROGRESS_SECONDS
-            _emit("progress", samples=samples)
 
 
 def _work(role: str, orders: queue.Queue[dict[str, Any]], control: Control) -> Ending:
@@ -82,7 +72,8 @@ def _work(role: str, orders: queue.Queue[dict[str, Any]], control: Control) -> E
         if isinstance(stage, RelayStage):
             return pump_relay(stage, receivers[0], senders[0])
         assert isinstance(stage, DestinationStage)
-        return pump_destination(stage, receivers, _Progress(), clock)
+        progress = throttled(lambda samples: _emit("progress", samples=samples))
+        return pump_destination(stage, receivers, progress, clock)
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from modem.errors import InputError
-from modem.files import make_folder, write_csv, write_text
+from modem.files import check_unclaimed, make_folder, write_csv, write_text
 from modem.measure.compare.search import Radios, finalists, twin
 from modem.measure.prediction import paper_rate
 from modem.measure.rows import Row, gain_between, measured_row
@@ -98,17 +98,13 @@ def run_comparison(
         contests = each(
             "searching", finalists, ((link, question.radios, s) for link in links for s in SCHEMES)
         )
-        heats = iter(
-            rows_of(
-                "choosing",
-                [s for contest in contests for s in contest],
-                max(1, question.frames // 2),
-            )
-        )
-        winners = [
-            max(contest, key=lambda _: next(heats)["goodput_bits_per_symbol"])
-            for contest in contests
-        ]
+        candidates = [scenario for contest in contests for scenario in contest]
+        heats = rows_of("choosing", candidates, max(1, question.frames // 2))
+        goodput = {
+            scenario: row["goodput_bits_per_symbol"]
+            for scenario, row in zip(candidates, heats, strict=True)
+        }
+        winners = [max(contest, key=goodput.__getitem__) for contest in contests]
         entrants = [
             s
             for ours, plain in zip(winners[::2], winners[1::2], strict=True)
@@ -133,11 +129,7 @@ def _claim(folder: Path, question: Question) -> None:
                 f"{folder} holds another comparison, which is not overwritten: use another folder"
             )
         return
-    for name in (TABLE, WINNERS, *FIGURES):
-        if (folder / name).exists():
-            raise InputError(
-                f"{folder} holds a {name} that is no part of a comparison: use another folder"
-            )
+    check_unclaimed(folder, (TABLE, WINNERS, *FIGURES), "comparison")
 
 
 def holds_comparison(folder: Path) -> bool:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from modem.errors import InputError, describe
-from modem.files import make_folder, read_text, write_text, writing
+from modem.files import check_unclaimed, make_folder, read_text, write_all, write_text, writing
 from modem.measure.rows import Row
 from modem.measure.sweep.plan import Budget, Design, Point
 from modem.measure.workers import Batch
@@ -23,7 +23,7 @@ from modem.runtime.report import FLOWS
 from modem.scenario.keys import as_tables, build, differences
 from modem.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT, FORMAT_VERSION = "signal-time sweep", 1
 RECORD, JOURNAL, TABLE = "sweep.json", "batches.jsonl", "results.csv"
 FIGURES = ("ber", "fer", "goodput", "gain")
 _OUTPUTS = (JOURNAL, TABLE, *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")))
@@ -41,6 +41,7 @@ class Results:
     folder: Path
     design: Design
     points: dict[str, Point]
+    runs: list[Any]  # each budget and set of versions that added to it
 
     def rows(self) -> list[Row]:
         """The measured points: by axis values as asked for, then by SNR."""
@@ -85,7 +86,7 @@ def read_results(folder: Path) -> Results:
     folder = folder.parent if folder.is_file() else folder
     if not (folder / RECORD).is_file():
         raise InputError(f"{folder} holds no sweep: it has no {RECORD}")
-    record = read_record(folder / RECORD, "signal-time sweep", FORMAT_VERSION)
+    record = read_record(folder / RECORD, FORMAT, FORMAT_VERSION)
     try:
         design = Design(
             build(record["scenario"], str(folder / RECORD)),
@@ -93,6 +94,7 @@ def read_results(folder: Path) -> Results:
             tuple(record["axes"]),
         )
         points = {point.key: point for point in map(design.point, record["points"])}
+        runs = list(record.get("runs", []))
     except (TypeError, KeyError, AttributeError):
         raise InputError(f"{folder / RECORD} is damaged") from None
     try:
@@ -103,7 +105,7 @@ def read_results(folder: Path) -> Results:
             raise InputError(f"{folder / JOURNAL}, which holds the counts, is missing") from None
     except OSError as error:
         raise InputError(f"cannot read {describe(error)}") from None
-    return Results(folder, design, points)
+    return Results(folder, design, points, runs)
 
 
 def _replay_journal(journal: BinaryIO, points: dict[str, Point]) -> None:
@@ -141,10 +143,8 @@ class Journal:
             "batch": len(point.batches) - 1,
             "stopped_by": point.stopped_by,
         }
-        line = memoryview(json.dumps(entry | batch._asdict()).encode() + b"\n")
         with writing(self.results.folder / JOURNAL):
-            while line:
-                line = line[self._file.write(line) :]
+            write_all(self._file, json.dumps(entry | batch._asdict()).encode() + b"\n")
 
 
 @contextlib.contextmanager
@@ -154,23 +154,18 @@ def open_for_sweep(
     """Start a sweep in the folder, or go on with the one that is there."""
     make_folder(folder)
     if not (folder / RECORD).exists():
-        for name in _OUTPUTS:
-            if (folder / name).exists():
-                raise InputError(
-                    f"{folder} holds a {name} that is no part of a sweep: use another folder"
-                )
+        check_unclaimed(folder, _OUTPUTS, "sweep")
     with _locked(folder):
-        results, runs = Results(folder, design, {}), []
+        results = Results(folder, design, {}, [])
         if (folder / RECORD).exists():
             results = read_results(folder)
             _refuse_another(results, design)
-            runs = list(
-                read_record(folder / RECORD, "signal-time sweep", FORMAT_VERSION).get("runs", [])
-            )
         for point in points:
             results.points.setdefault(point.key, point)
         run = {"budget": asdict(budget), "versions": versions()}
-        _write_record(results, runs if run in runs[-1:] else [*runs, run])
+        if run not in results.runs[-1:]:
+            results.runs.append(run)
+        _write_record(results)
         with writing(folder / JOURNAL):
             file = (folder / JOURNAL).open("a+b", buffering=0)
             file.seek(0)
@@ -204,16 +199,16 @@ def _refuse_another(results: Results, design: Design) -> None:
         )
 
 
-def _write_record(results: Results, runs: list[Any]) -> None:
+def _write_record(results: Results) -> None:
     design = results.design
     record = {
-        "format": "signal-time sweep",
+        "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "seed": design.scenario.seed,
         "scenario": as_tables(design.scenario),
         "snr_path": design.snr_path,
         "axes": design.axes,
-        "runs": runs,
+        "runs": results.runs,
         "points": [point.labels for point in results.points.values()],
     }
     write_text(results.folder / RECORD, json.dumps(record, indent=1) + "\n")
