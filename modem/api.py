@@ -87,7 +87,7 @@ def run(
     from modem.runtime.advice import advice
     from modem.runtime.in_process import run_in_process
     from modem.runtime.job import Job, prepared
-    from modem.runtime.live import run_live
+    from modem.runtime.live.supervisor import run_live
 
     loaded = load_scenario(scenario)
     with prepared(
@@ -127,8 +127,8 @@ def inspect(
 ) -> dict[str, Any]:
     """What a capture holds, as `modem inspect --json` gives it."""
     from modem.io.capture import open_capture
-    from modem.measure.frame_list import with_frames
-    from modem.measure.survey import survey
+    from modem.survey.frames import with_frames
+    from modem.survey.summary import survey
 
     loaded = None if scenario is None else load_scenario(scenario)
     opened = open_capture(Path(capture), format, sample_rate)
@@ -200,10 +200,10 @@ def load_results(folder: PathName) -> list[Row]:
 
 def plot(*folders: PathName, out: PathName | None = None) -> list[Path]:
     """Draw one comparison, or any number of sweeps together, and return the files written."""
-    from modem.measure.compare.plot import draw_comparison
+    from modem.figures.comparison import draw_comparison
+    from modem.figures.sweep import draw_figures
     from modem.measure.compare.runner import holds_comparison
     from modem.measure.sweep.folder import RECORD, read_results
-    from modem.measure.sweep.plots import draw_figures
 
     paths, target = [Path(folder) for folder in folders], _path(out)
     if len(paths) == 1 and holds_comparison(paths[0]):

@@ -1,13 +1,15 @@
 """The decorator behind every compiled kernel, and where compiled code is kept.
 
 Numba judges its cache by a function's own file alone, so a kernel that calls one from another file
-would go stale in silence. Here the cache folder is named after the source of all kernels.
+would go stale in silence. Here the cache folder is named after the source of the kernel's module
+and of all that it imports from this package, however indirectly.
 It lies outside the install, which may be read-only.
 """
 
 import functools
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,6 +18,7 @@ import numba
 from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
+_IMPORT = re.compile(rb"^\s*(?:from|import) (modem[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 
 def kernel(function: F) -> F:
@@ -39,7 +42,7 @@ def compiled(**options: Any) -> Callable[[F], F]:
         root = _cache_root()
         users_own = numba.config.CACHE_DIR
         if root:
-            numba.config.CACHE_DIR = str(root / _stamp())
+            numba.config.CACHE_DIR = str(root / stamp(function.__module__))
         try:
             jit = numba.njit(cache=bool(root), nogil=True, error_model="numpy", **options)
             return cast(F, jit(function))
@@ -80,11 +83,20 @@ def _cache_root() -> Path | None:
 
 
 @functools.cache
-def _stamp() -> str:
-    """A digest of every file that can shape compiled code: kernels, vectors, and their tuples."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"modem.jit" in source or b"from numba" in source or path.name == "layout.py":
-            digest.update(source)
-    return digest.hexdigest()[:16]
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """A digest of a module's text, and the names in it that may be modules of this package."""
+    path = Path(__file__).parent.joinpath(*module.split(".")[1:])
+    path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    text, imported = path.read_bytes() if path.is_file() else b"", []
+    for origin, names in _IMPORT.findall(text):
+        imported += [origin, *(origin + b"." + name for name in re.findall(rb"\w+", names))]
+    return hashlib.sha256(text).digest(), [name.decode() for name in imported]
+
+
+@functools.cache
+def stamp(module: str) -> str:
+    """A digest of every file that can shape the module's compiled code."""
+    found = [module]
+    for name in found:
+        found += [other for other in dict.fromkeys(_source(name)[1]) if other not in found]
+    return hashlib.sha256(b"".join(_source(name)[0] for name in found)).hexdigest()[:16]

@@ -1,4 +1,3 @@
-import ast
 import subprocess
 import sys
 
@@ -8,29 +7,6 @@ from support import ROOT
 
 import modem
 from modem.files import replace_file, write_csv
-
-LAYERS = [
-    "cli",
-    "api",
-    "measure",
-    "runtime",
-    "nodes",
-    "io",
-    "phy",
-    "scenario",
-    "theory",
-    "timecode",
-]
-
-
-def test_imports_point_down():
-    for path in (ROOT / "modem").rglob("*.py"):
-        own = path.relative_to(ROOT / "modem").parts[0].removesuffix(".py")
-        above = {f"modem.{layer}" for layer in LAYERS[: LAYERS.index(own) if own in LAYERS else 0]}
-        imports = (
-            n.module for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)
-        )
-        assert not above & {".".join(name.split(".")[:2]) for name in imports}, path
 
 
 def test_help_loads_nothing_heavy():

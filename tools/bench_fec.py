@@ -19,9 +19,9 @@ from pathlib import Path
 import numpy as np
 from fec_curves import noisy_frames
 
+from modem.arrays import Bits, Reals
 from modem.errors import LinkError
 from modem.phy.fec import Code
-from modem.phy.fec.code import Bits, Llrs
 from modem.phy.fec.conv import Convolutional
 from modem.phy.fec.ldpc import Ldpc
 from modem.phy.fec.ldpc_matrix import COLUMNS, matrix
@@ -92,7 +92,7 @@ def _medians(
     return statistics.median(our_speeds), statistics.median(peer_speeds)
 
 
-def _ours(code: Code, llr: Llrs, bits: Bits) -> float:
+def _ours(code: Code, llr: Reals, bits: Bits) -> float:
     code.decode(llr[:1])
     start = time.thread_time()
     decoded = [code.decode(llr[i : i + BATCH_FRAMES]) for i in range(0, len(llr), BATCH_FRAMES)]

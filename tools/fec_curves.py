@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modem.arrays import Bits, Reals
 from modem.phy.fec import BLOCK_BITS, RATES, Code, make_code
-from modem.phy.fec.code import Bits, Llrs
 from modem.phy.fec.conv import GENERATORS, Convolutional
 
 # Eb/N0 in dB, and the error rate there. The BERs are from a separate simulation of 2e6 bits each.
@@ -39,7 +39,7 @@ class Count(NamedTuple):
 
 def noisy_frames(
     code: Code, ebn0_db: float, frames: int, rng: np.random.Generator
-) -> tuple[Bits, Llrs]:
+) -> tuple[Bits, Reals]:
     """Random information bits and their true LLRs. Eb counts the tail's energy too."""
     bits = rng.integers(0, 2, (frames, code.info_bits), np.uint8)
     mean = 4 * 10 ** (ebn0_db / 10) * code.info_bits / code.coded_bits

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 import modem
-from modem.measure.figure import COLOURS, draw_with_intervals, new_figure, save_figure
+from modem.figures.style import COLOURS, draw_with_intervals, new_figure, save_figure
+from modem.phy.constellations import BITS_PER_SYMBOL, Layer
 from modem.scenario.model import PATHS, snr_of
-from modem.theory.constellations import BITS_PER_SYMBOL
 from modem.theory.error_rates import symbol_error_rate
 
 FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "direct-link.png"
@@ -48,7 +48,7 @@ def sweep(scenario: modem.Scenario, snr_db: float, frames: int, axes: dict[str, 
 
 def possible(snr: float, most: int) -> list[str]:
     """The densest modulations that could pass a frame, were there no other stream."""
-    passing = [name for name in BITS_PER_SYMBOL if symbol_error_rate(name, snr) < 4e-3]
+    passing = [name for name in BITS_PER_SYMBOL if symbol_error_rate(Layer(name), snr) < 4e-3]
     return passing[-most:] or ["bpsk"]
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import modem
-from modem.measure.figure import COLOURS, draw_with_intervals, new_figure, save_figure
+from modem.figures.style import COLOURS, draw_with_intervals, new_figure, save_figure
 
 FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "when-it-pays.png"
 PLACES = {"equal hops": "default", "relay near the source": "near-source"}

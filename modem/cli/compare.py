@@ -44,7 +44,7 @@ def compare(
     with progress_bar() as update:
         rows = run_comparison(question, out, workers, scheduler, update)
 
-    from modem.measure.compare.plot import draw_comparison
+    from modem.figures.comparison import draw_comparison
 
     draw_comparison(out, out)
     if as_json:

@@ -10,7 +10,7 @@ from modem.cli.output import JsonFlag, console, print_json, say, table
 from modem.files import check_apart
 
 if TYPE_CHECKING:
-    from modem.measure.survey import Survey
+    from modem.survey.summary import Survey
 
 _LISTED_BURSTS = 40
 _WORD_SHOWN = 40
@@ -48,7 +48,7 @@ def inspect(
     from modem.io.capture import open_capture
 
     if plot:
-        from modem.measure.figure import check_figure_path
+        from modem.figures.style import check_figure_path
 
         check_figure_path(plot)
         check_apart(plot, path)
@@ -56,14 +56,14 @@ def inspect(
 
     loaded = options.scenario_from(scenario, None) if scenario else None
     options.announce_compiling()
-    from modem.measure.frame_list import with_frames
-    from modem.measure.survey import survey
+    from modem.survey.frames import with_frames
+    from modem.survey.summary import survey
 
     result = survey(capture)
     facts = with_frames(result, capture, loaded)
     if plot:
-        from modem.measure.figure import save_figure
-        from modem.measure.survey_plot import survey_figure
+        from modem.figures.style import save_figure
+        from modem.figures.survey import survey_figure
 
         save_figure(survey_figure(capture, result), plot)
     for note in facts["notes"]:

@@ -16,7 +16,7 @@ from modem.io.endpoints import endpoint
 if TYPE_CHECKING:
     from modem.io.streams import Control
     from modem.runtime.job import Job
-    from modem.runtime.pumps import Ending
+    from modem.runtime.live.pumps import Ending
     from modem.runtime.report import Report
     from modem.runtime.stages import Stage
     from modem.scenario.model import Scenario
@@ -72,8 +72,8 @@ def source(
     """Run the source alone."""
     from modem.io.streams import Sender
     from modem.runtime.job import Job, prepared
-    from modem.runtime.pacing import Clock
-    from modem.runtime.pumps import pump_source
+    from modem.runtime.live.pacing import Clock
+    from modem.runtime.live.pumps import pump_source
     from modem.runtime.stages import SourceStage
 
     loaded = options.scenario_from(scenario, settings, snr, seed)
@@ -115,7 +115,7 @@ def relay(
     """Run the relay alone, with the first hop's channel at its input."""
     from modem.io.streams import Receiver, Sender
     from modem.runtime.job import Job
-    from modem.runtime.pumps import pump_relay
+    from modem.runtime.live.pumps import pump_relay
     from modem.runtime.stages import RelayStage
 
     off = ["source_relay.channel=false"] * no_channel
@@ -165,7 +165,7 @@ def destination(
     """Run the destination alone, with the second hop's channel at its input."""
     from modem.io.streams import Receiver
     from modem.runtime.job import Job
-    from modem.runtime.pumps import pump_destination
+    from modem.runtime.live.pumps import pump_destination
     from modem.runtime.stages import DestinationStage
 
     off = ["relay_destination.channel=false"] * no_channel

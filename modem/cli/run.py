@@ -59,7 +59,7 @@ def run(
     check_apart(receive, Path(scenario))
     loaded = options.scenario_from(scenario, settings, snr, seed)
     if plot:
-        from modem.measure.figure import check_figure_path
+        from modem.figures.style import check_figure_path
 
         check_figure_path(plot)
     with prepared(Job(loaded, send, frames, receive, record)) as job:
@@ -70,7 +70,7 @@ def run(
         print_report(report, as_json, said=warnings)
         try:
             if plot:
-                from modem.measure.frame_plot import draw_frame
+                from modem.figures.frame import draw_frame
 
                 draw_frame(job, plot)
         finally:
@@ -87,7 +87,7 @@ def _in_process(job: "Job") -> "Outcome":
 
 def _live(job: "Job", paced: bool, tap: int | None) -> "Outcome":
     from modem.nodes.layout import layout_of
-    from modem.runtime.live import run_live
+    from modem.runtime.live.supervisor import run_live
 
     message, compiling = job.message, False
     assert message

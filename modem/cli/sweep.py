@@ -77,7 +77,7 @@ def sweep(
     except LinkError as error:
         raise LinkError(f"{error}. {_RESUME}") from None
 
-    from modem.measure.sweep.plots import draw_figures
+    from modem.figures.sweep import draw_figures
 
     draw_figures([results], out)
     rows, groups = results.rows(), groups_of([results])

@@ -77,8 +77,8 @@ def gain(
     settings |= _timing(resolution, doubled)
     points = [asdict(relay_rates(snr_db, zeta=zeta, **settings)) for snr_db in snrs_db]
     if out is not None:
+        from modem.figures.paper import rates_figure, save_with_data
         from modem.files import make_folder
-        from modem.measure.paper_figures import rates_figure, save_with_data
 
         make_folder(out)
         rows = [settings | point for point in points]
@@ -170,7 +170,7 @@ def figures(
     as_json: JsonFlag = False,
 ) -> None:
     """Redraw the paper's result figures, with their data."""
-    from modem.measure.paper_figures import draw_paper_figures
+    from modem.figures.paper import draw_paper_figures
 
     files = [str(path) for path in draw_paper_figures(out, doubled)]
     if as_json:

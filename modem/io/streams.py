@@ -15,10 +15,10 @@ import numpy as np
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from modem.arrays import Samples
 from modem.errors import InputError, LinkError
 from modem.io.endpoints import Endpoint
 from modem.io.tags import header_length
-from modem.phy.types import Samples
 
 MAX_MESSAGE_BYTES = 64 << 20
 # ZeroMQ drops a peer that passes its own limit, and gives no reason. So that one lies higher.

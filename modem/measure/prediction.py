@@ -5,10 +5,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from modem.nodes.layout import CodeChoice, Layout, layout_of
+from modem.phy.constellations import BITS_PER_SYMBOL, Signal
 from modem.runtime.word_risk import swaps_per_frame
 from modem.scenario.model import PATHS, Scenario, snr_of
 from modem.theory.coded import coded_frame_error
-from modem.theory.constellations import BITS_PER_SYMBOL, Signal
 from modem.theory.detection import sensing_errors
 from modem.theory.error_rates import bit_error_rate, bit_information, symbol_error_rate
 from modem.theory.rates import signal_time_rate
@@ -88,15 +88,15 @@ def _ruined(hazard: float) -> float:
 
 
 def _ber(signal: Signal, snr: float) -> float:
-    return bit_error_rate(signal.wanted.modulation, snr * signal.wanted.share)
+    return bit_error_rate(signal.wanted, snr)
 
 
 def hop_hazard(signal: Signal, snr: float, code: CodeChoice, info_bits: int) -> float:
     """The hazard of one hop that is decoded at its end."""
-    modulation, snr = signal.wanted.modulation, snr * signal.wanted.share
+    layer = signal.wanted
     if code.name == "none":
-        return info_bits / BITS_PER_SYMBOL[modulation] * _hazard(symbol_error_rate(modulation, snr))
-    information = bit_information(modulation, snr)
+        return info_bits / layer.bits * _hazard(symbol_error_rate(layer, snr))
+    information = bit_information(layer, snr)
     return _hazard(coded_frame_error(code.name, code.rate, info_bits, information))
 
 
@@ -134,5 +134,5 @@ def _payload(layout: Layout, first_snr: float, second_snr: float) -> tuple[float
         )
         return sum(hazards), ber
     sliced = 1 + sum(p * math.log2(p) for p in (p1, 1 - p1) if p > 0)
-    information = sliced * bit_information(second.wanted.modulation, second_snr)
+    information = sliced * bit_information(second.wanted, second_snr)
     return _hazard(coded_frame_error(code.name, code.rate, bits, information)), ber

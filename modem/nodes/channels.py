@@ -8,12 +8,12 @@ from typing import Protocol
 
 import numpy as np
 
+from modem.arrays import Samples
 from modem.nodes.layout import layout_of
 from modem.phy.buffer import as_samples
 from modem.phy.front_end import FrontEnd
 from modem.phy.noise import Noise
 from modem.phy.propagation import INTERPOLATOR_DELAY, BlockFading, Delay, Oscillator, Resampler
-from modem.phy.types import Samples
 from modem.scenario.model import HOPS, PATHS, Hop, Scenario, snr_of
 
 _RANDOM_DELAY_SYMBOLS = 64

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from modem.arrays import Bits, Reals, Samples
 from modem.nodes.layout import CodeChoice
+from modem.phy.constellations import Signal
 from modem.phy.modulation import soft_bits
-from modem.phy.types import Bits, Reals, Samples, fixed_bits
-from modem.theory.constellations import Signal
+from modem.phy.sequences import fixed_bits
 
 # The most that one received bit may claim. Behind a relay that slices coded bits it is low, since
 # the relay's own errors arrive as clean symbols.

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from modem.errors import InputError
+from modem.phy.constellations import BITS_PER_SYMBOL
 from modem.scenario.model import HOPS, Scenario
-from modem.theory.constellations import BITS_PER_SYMBOL
 
 
 def check_combination(scenario: Scenario) -> None:

@@ -3,20 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modem.arrays import Bits, Flags, Indices, Samples, first_rows, new_record
 from modem.nodes.coding import Flow
 from modem.nodes.destination_steps import FOUND, STATE, Detector, Heard, advance
 from modem.nodes.layout import Layout
 from modem.nodes.listener import make_listener, pulse_of
 from modem.nodes.packets import Contents, PacketFormat
 from modem.phy.buffer import SampleBuffer, as_samples
-from modem.phy.floats import LANES
+from modem.phy.constellations import BITS_PER_SYMBOL, Signal
 from modem.phy.lattice import lattice_scratch
 from modem.phy.sensing import ratio_table, threshold_table
 from modem.phy.tracking import lookaround_samples
-from modem.phy.types import Bits, Indices, Samples, first_rows, new_record
-from modem.theory.constellations import BITS_PER_SYMBOL, Signal
+from modem.phy.vectors.floats import LANES
 from modem.timecode.code import TimeCode
 
 
@@ -26,7 +25,7 @@ class Frames:
 
     starts: Indices  # in samples of the destination's input
     words: Bits
-    codewords: NDArray[np.bool_]  # whether the time code can make the word
+    codewords: Flags  # whether the time code can make the word
     packets: Bits
     contents: Contents
     relayed: Heard

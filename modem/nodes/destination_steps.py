@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from modem.arrays import Bits, Doubles, Indices, Reals, Record, Samples
 from modem.jit import inline, kernel
 from modem.nodes.layout import Slots
 from modem.nodes.listener import Listener, last_preamble, lock, preview
@@ -13,7 +14,6 @@ from modem.phy.preamble import find, search_reach, strongest
 from modem.phy.pulse import Pulse, matched_run
 from modem.phy.sensing import HIGH_DB, amplitudes, threshold, window_ratios
 from modem.phy.tracking import receive, steps_to
-from modem.phy.types import Bits, Indices, Reals, Record, Samples
 
 SEARCHING, FOUND, EXPECTING = range(3)
 STATE = np.dtype([("stage", "i8"), ("cursor", "i8")], align=True)
@@ -30,7 +30,7 @@ class Detector(NamedTuple):
     source_ratios: Reals
     symbols: Samples
     amplitude: Reals
-    sums: NDArray[np.float64]
+    sums: Doubles
     one_scores: Reals
     zero_scores: Reals
     scores: Reals

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from modem.errors import InputError
 from modem.nodes.compatibility import check_combination
+from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal
 from modem.phy.fec import Code, largest_info_bits, make_code
 from modem.scenario.model import Hop, Scenario
-from modem.theory.constellations import BITS_PER_SYMBOL, Layer, Signal
 from modem.timecode.concatenated import components
 from modem.timecode.counting import whole_bits
 

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modem.arrays import Indices, Record, Samples, new_record
 from modem.jit import inline
 from modem.nodes.layout import Layout
+from modem.phy.constellations import Signal
 from modem.phy.estimation import TRACK, estimate
 from modem.phy.frequency_search import MOST_RUNS, refine_frequency, symmetry
 from modem.phy.preamble import NEVER, Preamble, make_preamble
 from modem.phy.pulse import Pulse, make_pulse
 from modem.phy.tracking import Demodulator, make_demodulator, tune
-from modem.phy.types import Indices, Record, Samples, new_record
-from modem.theory.constellations import Signal
 
 
 class Listener(NamedTuple):

@@ -10,10 +10,10 @@ import zlib
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modem.arrays import Bits, Flags, Indices, Places
 from modem.nodes.layout import OVERHEAD_BYTES, Layout
-from modem.phy.types import Bits, Indices, fixed_bits
+from modem.phy.sequences import fixed_bits
 
 END = 1 << 31  # the last packet of a transmission
 SHORT = 1 << 30  # the user bytes end early, with 0x80 and zeros after them
@@ -26,7 +26,7 @@ _CRC_RESIDUE = 0x2144DF1C  # of any data followed by its own CRC
 class Contents:
     """Opened packets. All but `ok` means something only where the CRC passed."""
 
-    ok: NDArray[np.bool_]
+    ok: Flags
     headers: Indices
     data: Bits  # [packet, user byte]
     lengths: Indices
@@ -71,6 +71,6 @@ def packet_count(size: int, user_bytes: int) -> int:
     return max(1, -(-size // user_bytes))
 
 
-def _checksums(rows: Bits, length: int) -> NDArray[np.uint32]:
+def _checksums(rows: Bits, length: int) -> Places:
     flat, width = rows.tobytes(), rows.shape[1]
     return np.array([zlib.crc32(flat[i : i + length]) for i in range(0, len(flat), width)], "<u4")

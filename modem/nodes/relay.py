@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from modem.arrays import Samples, first_rows, new_record
 from modem.nodes.coding import Flow
 from modem.nodes.layout import Layout
 from modem.nodes.listener import make_listener, pulse_of
 from modem.nodes.relay_steps import STATE, Forwarder, Schedules, advance
 from modem.phy.buffer import SampleBuffer, as_samples
+from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal
 from modem.phy.modulation import make_alphabet
 from modem.phy.preamble import NEVER, preamble_symbols
 from modem.phy.sensing import threshold_table
 from modem.phy.tracking import lookaround_samples
-from modem.phy.types import Samples, first_rows, new_record
-from modem.theory.constellations import BITS_PER_SYMBOL, Layer, Signal
 
 
 class Relay:

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modem.arrays import Bits, Indices, Reals, Record, Samples
 from modem.jit import inline, kernel
 from modem.nodes.layout import Slots
 from modem.nodes.listener import Listener, last_preamble, lock, preview
-from modem.phy import floats
-from modem.phy.floats import SYMBOLS
 from modem.phy.lattice import forced_slot
 from modem.phy.modulation import Alphabet, map_run
 from modem.phy.phasor import f32, scaled
@@ -22,7 +21,8 @@ from modem.phy.preamble import find, search_reach
 from modem.phy.pulse import Pulse, send_run, send_symbols
 from modem.phy.sensing import threshold, window_energy
 from modem.phy.tracking import receive
-from modem.phy.types import Bits, Indices, Reals, Record, Samples
+from modem.phy.vectors import floats
+from modem.phy.vectors.floats import SYMBOLS
 
 SEARCHING, LOCKING, IN_FRAME = range(3)
 STATE = np.dtype(

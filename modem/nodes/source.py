@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modem.arrays import Bits, Indices, Samples
 from modem.jit import kernel
 from modem.nodes.coding import Flow
 from modem.nodes.layout import ANNOUNCED_BITS, Layout, Slots
 from modem.nodes.listener import pulse_of
-from modem.phy.floats import SYMBOLS
 from modem.phy.lattice import slot_times
 from modem.phy.modulation import Alphabet, make_alphabet, map_run
 from modem.phy.preamble import preamble_symbols
 from modem.phy.pulse import Pulse, send_run, send_symbols
-from modem.phy.types import Bits, Indices, Samples, fixed_bits
+from modem.phy.sequences import fixed_bits
+from modem.phy.vectors.floats import SYMBOLS
 from modem.timecode.code import TimeCode
 
 

@@ -1,11 +1,11 @@
 """A node's window on its input stream."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from modem.arrays import Places, Samples
 from modem.errors import InputError
 from modem.jit import kernel
-from modem.phy.types import Samples
 
 # Above this, sums of squares could overflow single precision.
 _LARGEST = int(np.float32(1e15).view(np.uint32))
@@ -53,7 +53,7 @@ class SampleBuffer:
 
 
 @kernel
-def _copy_finite(source: NDArray[np.uint32], words: NDArray[np.uint32]) -> int:
+def _copy_finite(source: Places, words: Places) -> int:
     largest = np.uint32(0)
     for i in range(words.size):
         words[i] = source[i]

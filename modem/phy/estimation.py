@@ -6,12 +6,12 @@ averaged with what earlier frames gave, unless the two disagree, so a step costs
 
 import numpy as np
 
+from modem.arrays import Record, Samples
 from modem.jit import inline, kernel
-from modem.phy.floats import SYMBOLS
 from modem.phy.phasor import f32, phasor, power, scaled
 from modem.phy.preamble import Preamble, fine_timing
 from modem.phy.pulse import Pulse, in_steps, matched_run
-from modem.phy.types import Record, Samples
+from modem.phy.vectors.floats import SYMBOLS
 
 TRACK = np.dtype(
     [

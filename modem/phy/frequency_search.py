@@ -7,12 +7,12 @@ onto itself leaves a tone, and the peak of its periodogram gives the frequency w
 
 import numpy as np
 
+from modem.arrays import Indices, Record, Samples
 from modem.jit import kernel
-from modem.phy.floats import SYMBOLS
 from modem.phy.phasor import f32, phasor, power, scaled
 from modem.phy.pulse import Pulse, matched_run
 from modem.phy.tracking import steps_to
-from modem.phy.types import Indices, Record, Samples
+from modem.phy.vectors.floats import SYMBOLS
 
 MOST_RUNS = 256
 _UNRELIABLE_SLOPE = 0.97  # of the loop's phase detector; above it the loop needs no help

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modem.arrays import Samples
 from modem.phy.noise import Noise
-from modem.phy.types import Samples
 
 
 @dataclass

@@ -7,10 +7,10 @@ through the Dyck lattice (i, j), and a Viterbi search finds the best one.
 import numpy as np
 from numpy.typing import NDArray
 
+from modem.arrays import Bits, Indices, Reals
 from modem.jit import inline, kernel
-from modem.phy import floats
-from modem.phy.floats import LANES, Floats
-from modem.phy.types import Bits, Indices, Reals
+from modem.phy.vectors import floats
+from modem.phy.vectors.floats import LANES, Floats
 
 
 def lattice_scratch(pairs: int) -> tuple[Reals, NDArray[np.uint16]]:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modem.arrays import Bits, Reals, Samples
 from modem.jit import inline, kernel
-from modem.phy import floats
-from modem.phy.floats import Floats
+from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal
 from modem.phy.phasor import f32, power, scaled
-from modem.phy.types import Bits, Reals, Samples
-from modem.theory.constellations import BITS_PER_SYMBOL, Layer, Signal
+from modem.phy.vectors import floats
+from modem.phy.vectors.floats import Floats
 
 
 class Alphabet(NamedTuple):

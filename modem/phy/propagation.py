@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modem.arrays import Doubles, Reals, Samples
 from modem.jit import kernel
 from modem.phy.noise import Noise
 from modem.phy.phasor import f32, phasor
-from modem.phy.types import Reals, Samples
 
 # A path that interpolates needs a delay of at least this many samples, to stay causal.
 INTERPOLATOR_DELAY = 8
@@ -36,7 +35,7 @@ def _multiply(block: Samples, gain: np.complex64, out: Samples) -> None:
         out[i] = block[i] * gain
 
 
-def _interpolator(fraction: float) -> NDArray[np.float64]:
+def _interpolator(fraction: float) -> Doubles:
     """A Kaiser-windowed sinc that reads `fraction` of a sample past its tap number 7."""
     time = np.arange(2 * INTERPOLATOR_DELAY) - (INTERPOLATOR_DELAY - 1) - fraction
     taps = np.sinc(time) * np.i0(5 * np.sqrt(1 - (time / INTERPOLATOR_DELAY) ** 2))
@@ -104,9 +103,7 @@ class Oscillator:
 
 
 @kernel
-def _rotate(
-    block: Samples, first: int, frequency: float, wander: NDArray[np.float64], out: Samples
-) -> None:
+def _rotate(block: Samples, first: int, frequency: float, wander: Doubles, out: Samples) -> None:
     for i in range(block.size):
         out[i] = block[i] * phasor((first + i) * frequency + wander[i])
 

@@ -4,12 +4,11 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modem.arrays import Doubles, Indices, Reals, Samples
 from modem.jit import inline, kernel
-from modem.phy import floats
-from modem.phy.floats import SYMBOLS, Floats
-from modem.phy.types import Indices, Reals, Samples
+from modem.phy.vectors import floats
+from modem.phy.vectors.floats import SYMBOLS, Floats
 
 PHASES = 16
 # A fractional delay spreads a pulse over this many more samples on each side.
@@ -28,7 +27,7 @@ class Pulse(NamedTuple):
     timing_slope: float  # of the Mueller-Muller error, per sample of lateness; 0 if it has none
 
 
-def _delayed(taps: NDArray[np.float64], fraction: float) -> NDArray[np.float64]:
+def _delayed(taps: Doubles, fraction: float) -> Doubles:
     """The matched filter, at unit gain, for the pulse after a band-limited delay."""
     time = np.arange(-MARGIN, taps.size + MARGIN) - fraction
     row = (

@@ -3,16 +3,15 @@
 import functools
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modem.arrays import Doubles, Reals, Record, Samples
 from modem.jit import inline, kernel
-from modem.phy import floats
-from modem.phy.floats import SYMBOLS
+from modem.phy.constellations import Signal
 from modem.phy.phasor import f32
 from modem.phy.pulse import Pulse, matched
 from modem.phy.tracking import look_up, snr_db, steps_to
-from modem.phy.types import Reals, Record, Samples
-from modem.theory.constellations import Signal
+from modem.phy.vectors import floats
+from modem.phy.vectors.floats import SYMBOLS
 from modem.theory.detection import best_threshold, log_likelihood_ratio
 
 _LOW_DB = -15.0
@@ -80,7 +79,7 @@ def window_ratios(
     gain: float,
     noise: float,
     window: int,
-    sums: NDArray[np.float64],
+    sums: Doubles,
     out: Reals,
 ) -> None:
     """out[t] is the log-likelihood ratio that the `window` symbols from t on are occupied."""

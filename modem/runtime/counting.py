@@ -4,16 +4,16 @@ from collections import Counter
 
 import numpy as np
 
+from modem.arrays import Bits, Indices, Record
 from modem.jit import kernel
 from modem.nodes.destination import Frames
 from modem.nodes.layout import Layout
 from modem.nodes.relay_steps import Schedules
 from modem.phy.lattice import forced_slot
-from modem.phy.types import Bits, Indices, Record
 from modem.runtime.health import CLOCK_SLACK
-from modem.runtime.messages import Message
 from modem.runtime.report import Counts
 from modem.timecode.code import TimeCode
+from modem.transfer.messages import Message
 
 _FIRST_SLACK_SYMBOLS, _SLACK_SYMBOLS = 160, 2
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from modem.arrays import Indices, Reals, Record, Samples, new_record
 from modem.jit import kernel
 from modem.nodes.layout import Layout
-from modem.phy.types import Indices, Reals, Record, Samples, new_record
 from modem.runtime.report import Counts
 
 # Every 16th sample is looked at, and three zeros in a row are a dropout.

@@ -13,9 +13,9 @@ from modem.errors import InputError, describe
 from modem.files import check_writable, make_folder, replace_file
 from modem.io.capture import Recorder, check_new_recording
 from modem.nodes.layout import layout_of
-from modem.runtime.messages import FileMessage, Message, Pattern
 from modem.scenario.keys import as_tables
 from modem.scenario.model import Scenario
+from modem.transfer.messages import FileMessage, Message, Pattern
 
 DEFAULT_FRAMES = 1000
 TAPS = {

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from modem.arrays import Samples
 from modem.errors import InputError
 from modem.files import check_apart
 from modem.io.capture import Capture, resample
 from modem.io.capture.sigmf_pair import pair_paths
 from modem.io.streams import Sender
 from modem.nodes.layout import layout_of
-from modem.phy.types import Samples
 from modem.runtime.job import SENT_COPY, TAPS, Job
-from modem.runtime.pacing import Clock
+from modem.runtime.live.pacing import Clock
 from modem.runtime.report import Outcome, Report, make_report
 from modem.runtime.stages import BLOCK_SAMPLES, DestinationStage, RelayStage
 from modem.runtime.warm_up import warm_up

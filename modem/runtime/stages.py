@@ -6,19 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
+from modem.arrays import Samples
 from modem.io.capture import Recorder
 from modem.nodes.channels import Channel, hop_delay_samples, lead_in_samples, tail_samples
 from modem.nodes.destination import Destination, Frames
 from modem.nodes.layout import layout_of
 from modem.nodes.relay import Relay
 from modem.nodes.source import Emission, Source
-from modem.phy.types import Samples
 from modem.runtime.counting import DestinationCounter, RelayCounter
 from modem.runtime.health import Health
 from modem.runtime.job import Job
-from modem.runtime.reassembly import Reassembly
 from modem.runtime.report import Outcome
 from modem.scenario.model import HOPS
+from modem.transfer.reassembly import Reassembly
 
 # Python costs about half a millisecond a block, and larger blocks than this gain nothing.
 BLOCK_SAMPLES = 1 << 18

@@ -5,7 +5,7 @@ import math
 from collections import Counter
 
 from modem.nodes.layout import Signals, Slots
-from modem.theory.constellations import Signal
+from modem.phy.constellations import Signal
 from modem.theory.detection import overlap
 from modem.theory.error_rates import q_function
 

@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
+from modem.arrays import Doubles
 from modem.theory.checks import within
 from modem.theory.rates import capacity
-from modem.theory.search import Shares, maximise
+from modem.theory.search import maximise
 from modem.timecode.counting import whole_number
 
 _MAX_SNR = 1e100
@@ -41,7 +42,7 @@ def cut_set_bound(snr1: float, snr2: float, snr3: float) -> float:
     snr1, snr2, snr3 = (within(snr, "a linear SNR", 0, _MAX_SNR) for snr in (snr1, snr2, snr3))
     direct, broadcast, joint = capacity(snr3), capacity(snr1 + snr3), capacity(snr2 + snr3)
 
-    def least_cut(p: Shares) -> Shares:
+    def least_cut(p: Doubles) -> Doubles:
         from_source = (1 - p) * broadcast + p * direct
         to_destination = (1 - p) * direct + p * joint + _entropy(p)
         return np.minimum(np.minimum(from_source, to_destination), capacity(snr3 + p * snr2))
@@ -62,7 +63,7 @@ def noiseless_bound(symbols: int) -> float:
     return maximise(lambda p: np.minimum((1 - p) * heard, _entropy(p) + p * sent))[1]
 
 
-def _entropy(p: Shares) -> Shares:
+def _entropy(p: Doubles) -> Doubles:
     inside = np.where((p > 0) & (p < 1), p, 0.5)
     bits = -inside * np.log2(inside) + (inside - 1) * capacity(-inside)
     return np.where(inside == p, bits, 0.0)

@@ -1,7 +1,8 @@
 """The paper's baseline: half-duplex decode-and-forward with a fixed schedule (its Lemma 4)."""
 
+from modem.arrays import Doubles
 from modem.theory.rates import capacity
-from modem.theory.search import Shares, maximise
+from modem.theory.search import maximise
 
 
 def decode_forward_rate(snr1: float, snr2: float, snr3: float) -> float:
@@ -26,7 +27,7 @@ def decode_forward_rate(snr1: float, snr2: float, snr3: float) -> float:
     if to_relay <= direct:
         return float(direct)
 
-    def at_crossing(u: Shares) -> Shares:
+    def at_crossing(u: Doubles) -> Doubles:
         own, joint = capacity(u * snr3), capacity(snr3 + (1 - u) * snr2)
         t = (joint - own) / (joint - own + (to_relay - direct))
         return t * to_relay + (1 - t) * own

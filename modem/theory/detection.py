@@ -7,17 +7,17 @@ non-central with twice the symbols' energy. For QAM that is a mixture over the c
 import functools
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
-from modem.theory.constellations import Signal
+from modem.arrays import Doubles
+from modem.theory.error_rates import Constellation
 
-Floats = NDArray[np.float64]
 _LEVELS_PER_AMPLITUDE = 40
 
 
 @functools.lru_cache(maxsize=256)
-def energy_levels(signal: Signal, symbols: int = 1) -> tuple[Floats, Floats]:
+def energy_levels(signal: Constellation, symbols: int = 1) -> tuple[Doubles, Doubles]:
     """The energies that `symbols` symbols can add up to, and their probabilities.
 
     Levels within 1/40 of the nominal amplitude of each other are merged, to bound their number.
@@ -34,7 +34,9 @@ def energy_levels(signal: Signal, symbols: int = 1) -> tuple[Floats, Floats]:
     return levels, weights
 
 
-def log_likelihood_ratio(signal: Signal, symbols: int, snr: ArrayLike, energy: ArrayLike) -> Floats:
+def log_likelihood_ratio(
+    signal: Constellation, symbols: int, snr: ArrayLike, energy: ArrayLike
+) -> Doubles:
     """log p(energy | on) / p(energy | silence). `snr` and `energy` broadcast."""
     levels, weights = energy_levels(signal, symbols)
     centre = np.asarray(snr, float)[..., None] * levels
@@ -46,11 +48,11 @@ def log_likelihood_ratio(signal: Signal, symbols: int, snr: ArrayLike, energy: A
     return np.asarray(peak + np.log(np.exp(terms - peak[..., None]) @ weights))
 
 
-def best_threshold(signal: Signal, symbols: int, snr: ArrayLike) -> Floats:
+def best_threshold(signal: Constellation, symbols: int, snr: ArrayLike) -> Doubles:
     """The threshold that minimises false alarms plus misses: where both are equally likely.
 
-    >>> from modem.theory.constellations import Layer
-    >>> best_threshold(Signal(Layer("qpsk")), 1, 10.0).round(3)
+    >>> from modem.phy.constellations import Layer
+    >>> best_threshold(Layer("qpsk"), 1, 10.0).round(3)
     np.float64(3.695)
     """
     ratio = np.asarray(snr, float)
@@ -63,7 +65,7 @@ def best_threshold(signal: Signal, symbols: int, snr: ArrayLike) -> Floats:
 
 
 @functools.lru_cache(maxsize=4096)
-def sensing_errors(signal: Signal, symbols: int, snr: float) -> tuple[float, float]:
+def sensing_errors(signal: Constellation, symbols: int, snr: float) -> tuple[float, float]:
     """The probabilities of a false alarm and of a miss at the best threshold."""
     snr = min(snr, 1e5)
     threshold = float(best_threshold(signal, symbols, snr))
@@ -73,7 +75,9 @@ def sensing_errors(signal: Signal, symbols: int, snr: float) -> tuple[float, flo
 
 
 @functools.lru_cache(maxsize=4096)
-def overlap(first: Signal, first_snr: float, second: Signal, second_snr: float) -> float:
+def overlap(
+    first: Constellation, first_snr: float, second: Constellation, second_snr: float
+) -> float:
     """The Bhattacharyya coefficient of a symbol's energy under two signals: 1 if alike."""
     scale = max(1.0, max(first_snr, second_snr) / 1e4)
     snrs = first_snr / scale, second_snr / scale

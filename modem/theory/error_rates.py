@@ -1,12 +1,22 @@
 """One hop in Gaussian noise with perfect synchronisation. `snr` is Es/N0 as a power ratio."""
 
 import functools
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from modem.theory.constellations import BITS_PER_SYMBOL, points
+from modem.arrays import Doubles
+
+
+class Constellation(Protocol):
+    """Equally likely points, indexed by their bits."""
+
+    @property
+    def points(self) -> NDArray[np.complex128]: ...
+
+    def __hash__(self) -> int: ...
 
 
 def q_function(x: float) -> float:
@@ -14,9 +24,9 @@ def q_function(x: float) -> float:
     return float(special.ndtr(-x))
 
 
-def _axis_errors(modulation: str, snr: float) -> NDArray[np.float64]:
+def _axis_errors(layer: Constellation, snr: float) -> Doubles:
     """[sent, decided] on one axis of BPSK or square QAM, for wrong decisions, in order of level."""
-    levels = np.unique(points(modulation).real.round(12))
+    levels = np.unique(layer.points.real.round(12))
     borders = np.concatenate(([-np.inf], (levels[1:] + levels[:-1]) / 2, [np.inf]))
     beyond = special.ndtr(-np.abs(borders - levels[:, None]) * np.sqrt(2 * snr))
     return np.abs(np.diff(beyond)) * (1 - np.eye(levels.size))
@@ -31,32 +41,34 @@ def _beyond_angle(angle: float, snr: float) -> float:
 
 
 @functools.lru_cache(maxsize=4096)
-def symbol_error_rate(modulation: str, snr: float) -> float:
-    if modulation == "8psk":
-        return 2 * _beyond_angle(np.pi / 8, snr)
-    axis = float(_axis_errors(modulation, snr).sum(axis=1).mean())
-    return axis if modulation == "bpsk" else axis * (2 - axis)
+def symbol_error_rate(layer: Constellation, snr: float) -> float:
+    if layer.points.size == 8:
+        return 2 * _beyond_angle(np.pi / 8, snr * abs(layer.points[0]) ** 2)
+    axis = float(_axis_errors(layer, snr).sum(axis=1).mean())
+    return axis if layer.points.size == 2 else axis * (2 - axis)
 
 
 @functools.lru_cache(maxsize=4096)
-def bit_error_rate(modulation: str, snr: float) -> float:
+def bit_error_rate(layer: Constellation, snr: float) -> float:
     """The exact rate with Gray coding.
 
-    >>> round(bit_error_rate("bpsk", 10**0.96), 6)
+    >>> from modem.phy.constellations import Layer
+    >>> round(bit_error_rate(Layer("bpsk"), 10**0.96), 6)
     1e-05
     """
-    if modulation == "8psk":  # one, two, two and two bits wrong, on average, by sector
+    if layer.points.size == 8:  # one, two, two and two bits wrong, on average, by sector
+        snr *= abs(layer.points[0]) ** 2
         return 2 / 3 * (_beyond_angle(np.pi / 8, snr) + _beyond_angle(3 * np.pi / 8, snr))
-    errors = _axis_errors(modulation, snr)
+    errors = _axis_errors(layer, snr)
     gray = np.arange(len(errors)) ^ (np.arange(len(errors)) >> 1)
     wrong_bits = np.bitwise_count(gray[:, None] ^ gray)
     return float((errors * wrong_bits).sum(axis=1).mean() / np.log2(len(errors)))
 
 
 @functools.lru_cache(maxsize=4096)
-def bit_information(modulation: str, snr: float) -> float:
+def bit_information(layer: Constellation, snr: float) -> float:
     """The mutual information of a soft-demapped bit, 0 to 1, by Gauss-Hermite quadrature."""
-    x, bits = points(modulation), BITS_PER_SYMBOL[modulation]
+    x, bits = layer.points, layer.points.size.bit_length() - 1
     nodes, weights = np.polynomial.hermite.hermgauss(12)
     noise, chance = (
         np.add.outer(nodes, 1j * nodes).ravel(),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modem.arrays import Doubles
 from modem.theory.bounds import cut_set_bound, two_hop_bound
 from modem.theory.checks import within
 from modem.theory.decode_forward import decode_forward_rate
@@ -16,7 +17,7 @@ from modem.theory.rates import (
     two_hop_rate,
     two_hop_rate_bounds,
 )
-from modem.theory.search import Shares, maximise
+from modem.theory.search import maximise
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def relay_rates(
     c1, c2 = capacity(snr1), capacity(snr2)
     time_bits = time_bits_per_symbol(resolution, double_time_term)
 
-    def rate_at(share: Shares) -> Shares:
+    def rate_at(share: Doubles) -> Doubles:
         to_relay, to_destination = capacity(share * snr1), capacity((1 - share) * snr3)
         relayed, time, direct = flows(to_relay, c2, to_destination, time_bits)
         return relayed + time + direct

@@ -7,12 +7,12 @@ half of these values.
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modem.arrays import Doubles
 from modem.theory.checks import within
 from modem.timecode.counting import whole_bits
 
-Values = TypeVar("Values", float, NDArray[np.float64])
+Values = TypeVar("Values", float, Doubles)
 
 TIME_BITS_PER_PAIR = 1.9222  # The paper's A(N): twice its rate of 0.9611 at 300 slots.
 _MAX_CAPACITY = 1e12

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-Shares = NDArray[np.float64]
+from modem.arrays import Doubles
 
 # Dense near the ends too: with very unequal links, a peak lies at the ratio of their gains.
 _NEAR_END = np.geomspace(1e-40, 1e-2, 400)
@@ -15,7 +14,7 @@ _ZOOMS = 9
 _ROUNDING = 1e-13
 
 
-def maximise(curve: Callable[[Shares], Shares]) -> tuple[float, float]:
+def maximise(curve: Callable[[Doubles], Doubles]) -> tuple[float, float]:
     """Where `curve` is highest, and its value there. Every peak on a grid is refined.
 
     An end wins a tie, so that "all" and "none" come out as exactly 1 and 0.

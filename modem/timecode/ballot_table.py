@@ -8,8 +8,8 @@ import functools
 
 import numpy as np
 
+from modem.arrays import Bits, Flags, Indices
 from modem.jit import kernel
-from modem.timecode.limbs import Bits, Flags, Limbs
 
 MAX_PAIRS = 512  # The table grows as the cube of the pairs, and takes 36 MB here.
 LIMB_BITS = 62
@@ -21,18 +21,18 @@ def limb_count(pairs: int) -> int:
     return 2 * pairs // LIMB_BITS + 1
 
 
-def unrank(pairs: int, ranks: Limbs, words: Bits) -> None:
+def unrank(pairs: int, ranks: Indices, words: Bits) -> None:
     """Write the word of each rank. The ranks are used up."""
     _unrank(_table(pairs), ranks, words)
 
 
-def rank(pairs: int, words: Bits, ranks: Limbs, valid: Flags) -> None:
+def rank(pairs: int, words: Bits, ranks: Indices, valid: Flags) -> None:
     """Add each word's rank to zeroed `ranks`, and clear its flag if it is no Dyck word."""
     _rank(_table(pairs), words, ranks, valid, np.empty(pairs + 1, np.int64))
 
 
 @functools.lru_cache(maxsize=4)
-def _table(pairs: int) -> Limbs:
+def _table(pairs: int) -> Indices:
     table = np.zeros((pairs + 1, pairs + 1, limb_count(pairs)), np.int64)
     table[0, 1:, 0] = 1
     _fill(table)
@@ -40,7 +40,7 @@ def _table(pairs: int) -> Limbs:
 
 
 @kernel
-def _fill(table: Limbs) -> None:
+def _fill(table: Indices) -> None:
     for ones in range(1, len(table)):
         for held in range(1, len(table) - ones):
             carry = 0
@@ -52,7 +52,7 @@ def _fill(table: Limbs) -> None:
 
 # Unsigned indices below spare Numba's test for a negative one.
 @kernel
-def _unrank(table: Limbs, ranks: Limbs, words: Bits) -> None:
+def _unrank(table: Indices, ranks: Indices, words: Bits) -> None:
     for row in range(len(words)):
         rest = ranks[row]
         ones, held, top = len(table) - 1, 0, len(rest) - 1
@@ -77,7 +77,7 @@ def _unrank(table: Limbs, ranks: Limbs, words: Bits) -> None:
 
 
 @kernel
-def _rank(table: Limbs, words: Bits, ranks: Limbs, valid: Flags, held_at: Limbs) -> None:
+def _rank(table: Indices, words: Bits, ranks: Indices, valid: Flags, held_at: Indices) -> None:
     for row in range(len(words)):
         ones, held = len(table) - 1, 0
         for slot in range(words.shape[1]):

@@ -7,9 +7,9 @@ import functools
 
 import numpy as np
 
+from modem.arrays import Bits, Flags, Indices
 from modem.jit import kernel
 from modem.timecode.counting import catalan
-from modem.timecode.limbs import Bits, Flags, Limbs
 
 LIMB_BITS = 36
 _MASK = (1 << LIMB_BITS) - 1
@@ -20,26 +20,26 @@ def limb_count(pairs: int) -> int:
     return 2 * pairs // LIMB_BITS + 2
 
 
-def unrank(pairs: int, ranks: Limbs, words: Bits) -> None:
+def unrank(pairs: int, ranks: Indices, words: Bits) -> None:
     """Write the word of each rank. The ranks are used up."""
     count = _count(pairs)
     _unrank(count, ranks, words, np.empty_like(count), np.empty_like(count))
 
 
-def rank(pairs: int, words: Bits, ranks: Limbs, valid: Flags) -> None:
+def rank(pairs: int, words: Bits, ranks: Indices, valid: Flags) -> None:
     """Add each word's rank to zeroed `ranks`, and clear its flag if it is no Dyck word."""
     count = _count(pairs)
     _rank(count, words, ranks, valid, np.empty_like(count), np.empty_like(count))
 
 
 @functools.lru_cache(maxsize=4)
-def _count(pairs: int) -> Limbs:
+def _count(pairs: int) -> Indices:
     count = catalan(pairs)
     return np.array([count >> LIMB_BITS * k & _MASK for k in range(limb_count(pairs))], np.int64)
 
 
 @kernel
-def _endings_with_zero(endings: Limbs, ones: int, held: int, with_zero: Limbs) -> int:
+def _endings_with_zero(endings: Indices, ones: int, held: int, with_zero: Indices) -> int:
     """Write B(a, b - 1) from B(a, b), and return the number of limbs in use.
 
     The division is exact, so it can run from the low end: by the inverse of the divisor's odd part
@@ -65,7 +65,7 @@ def _endings_with_zero(endings: Limbs, ones: int, held: int, with_zero: Limbs) -
 
 
 @kernel
-def _add(total: Limbs, sign: int, term: Limbs, size: int) -> None:
+def _add(total: Indices, sign: int, term: Indices, size: int) -> None:
     carry = 0
     for limb in range(size):
         carry += total[limb] + sign * term[limb]
@@ -78,7 +78,9 @@ def _add(total: Limbs, sign: int, term: Limbs, size: int) -> None:
 
 
 @kernel
-def _unrank(count: Limbs, ranks: Limbs, words: Bits, endings: Limbs, with_zero: Limbs) -> None:
+def _unrank(
+    count: Indices, ranks: Indices, words: Bits, endings: Indices, with_zero: Indices
+) -> None:
     for row in range(len(words)):
         rest = ranks[row]
         ones, held = words.shape[1] // 2, 0
@@ -101,7 +103,7 @@ def _unrank(count: Limbs, ranks: Limbs, words: Bits, endings: Limbs, with_zero: 
 
 @kernel
 def _rank(
-    count: Limbs, words: Bits, ranks: Limbs, valid: Flags, endings: Limbs, with_zero: Limbs
+    count: Indices, words: Bits, ranks: Indices, valid: Flags, endings: Indices, with_zero: Indices
 ) -> None:
     for row in range(len(words)):
         ones, held = words.shape[1] // 2, 0

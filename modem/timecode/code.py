@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modem.arrays import Bits, Flags
 from modem.errors import InputError
 from modem.timecode import ballot_table, ballot_walk
 from modem.timecode.concatenated import components
 from modem.timecode.counting import whole_bits
-from modem.timecode.limbs import Bits, Flags, pack, unpack
+from modem.timecode.limbs import pack, unpack
 
 
 class _Run(NamedTuple):

@@ -1,17 +1,13 @@
 """Big numbers as rows of int64 limbs, least significant first, to and from rows of bits."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modem.arrays import Bits, Flags, Indices
 from modem.jit import kernel
-
-Bits = NDArray[np.uint8]
-Limbs = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 
 @kernel
-def pack(bits: Bits, limb_bits: int, numbers: Limbs) -> None:
+def pack(bits: Bits, limb_bits: int, numbers: Indices) -> None:
     """Read each row of `bits` as a number, most significant bit first."""
     for row in range(len(bits)):
         stop = bits.shape[1]
@@ -25,7 +21,7 @@ def pack(bits: Bits, limb_bits: int, numbers: Limbs) -> None:
 
 
 @kernel
-def unpack(numbers: Limbs, limb_bits: int, bits: Bits, fits: Flags) -> None:
+def unpack(numbers: Indices, limb_bits: int, bits: Bits, fits: Flags) -> None:
     """Write each number's low bits, and clear its flag if it has more."""
     for row in range(len(bits)):
         stop = bits.shape[1]

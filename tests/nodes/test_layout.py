@@ -5,8 +5,8 @@ from support import link, simulate
 
 from modem import InputError
 from modem.nodes.layout import layout_of
+from modem.phy.constellations import BITS_PER_SYMBOL
 from modem.runtime.report import conventional_layout
-from modem.theory.constellations import BITS_PER_SYMBOL
 
 
 def test_the_default_frame():

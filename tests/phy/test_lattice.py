@@ -4,10 +4,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from modem.phy.floats import LANES
+from modem.phy.constellations import Layer, Signal, points
 from modem.phy.lattice import best_word, lattice_scratch
 from modem.phy.sensing import ratio_table, window_ratios
-from modem.theory.constellations import Layer, Signal, points
+from modem.phy.vectors.floats import LANES
 
 
 @given(st.integers(1, 40), st.integers(1, 7), st.integers(1, 7), st.booleans(), st.integers(0, 99))

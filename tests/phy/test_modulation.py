@@ -2,8 +2,8 @@ import commpy
 import numpy as np
 import pytest
 
+from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal, points
 from modem.phy.modulation import decide, make_slicer, soft_bits
-from modem.theory.constellations import BITS_PER_SYMBOL, Layer, Signal, points
 
 COMMPY = {
     "bpsk": commpy.MPSKModulator(2),

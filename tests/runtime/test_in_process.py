@@ -8,8 +8,8 @@ import modem
 from modem.nodes.packets import PacketFormat
 from modem.runtime.advice import advice
 from modem.runtime.job import Job
-from modem.runtime.reassembly import Reassembly
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
+from modem.transfer.reassembly import Reassembly
 
 HARSH = {"hops__phase_noise_deg": 0.3, "hops__fading": "rician", "hops__adc_bits": 8}
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import assert_count
 
-from modem.theory.constellations import BITS_PER_SYMBOL, Layer, Signal, points
+from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal, points
 from modem.theory.detection import best_threshold, sensing_errors
 from modem.theory.error_rates import bit_error_rate, bit_information, symbol_error_rate
 
@@ -35,11 +35,13 @@ def test_error_rates_against_brute_force(name):
     z = points(name)[sent] + random.standard_normal(2 * trials).view(complex) / np.sqrt(2 * snr)
     distance = np.abs(z[:, None] - points(name)) ** 2 * snr
     wrong = distance.argmin(axis=1) ^ sent
-    assert_count(np.count_nonzero(wrong), trials, symbol_error_rate(name, snr))
-    assert_count(int(np.bitwise_count(wrong).sum()), trials * width, bit_error_rate(name, snr))
+    assert_count(np.count_nonzero(wrong), trials, symbol_error_rate(Layer(name), snr))
+    assert_count(
+        int(np.bitwise_count(wrong).sum()), trials * width, bit_error_rate(Layer(name), snr)
+    )
     likelihood, differing = np.exp(-distance), sent[:, None] ^ np.arange(2**width)
     lost = [
         np.log2(likelihood.sum(1) / (likelihood * (~differing >> b & 1)).sum(1))
         for b in range(width)
     ]
-    assert bit_information(name, snr) == pytest.approx(1 - np.mean(lost), abs=0.006)
+    assert bit_information(Layer(name), snr) == pytest.approx(1 - np.mean(lost), abs=0.006)

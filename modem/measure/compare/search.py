@@ -10,10 +10,10 @@ from typing import NamedTuple
 from modem.errors import InputError
 from modem.measure.prediction import hop_hazard, predict
 from modem.nodes.layout import ANNOUNCED_BITS, CodeChoice, layout_of
+from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal
 from modem.phy.fec import RATES
 from modem.scenario.keys import changed, value_of
 from modem.scenario.model import HOPS, Scenario, snr_of
-from modem.theory.constellations import BITS_PER_SYMBOL, Layer, Signal
 from modem.timecode.counting import MAX_PAIRS, whole_bits
 
 MAX_SLOT_BITS = 192

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from modem.arrays import Bits, Reals
 from modem.errors import InputError
-
-Bits = NDArray[np.uint8]
-Llrs = NDArray[np.float32]
 
 
 class Code(ABC):
@@ -32,7 +30,7 @@ class Code(ABC):
         """The coded bits of each frame, interleaved."""
         return self._encode(_frames(bits, np.uint8, self.info_bits, "information bits"))
 
-    def decode(self, llr: Llrs) -> Bits:
+    def decode(self, llr: Reals) -> Bits:
         """The information bits of each frame, from log P(0)/P(1) of its coded bits."""
         return self._decode(_frames(llr, np.float32, self.coded_bits, "LLRs"))
 
@@ -40,7 +38,7 @@ class Code(ABC):
     def _encode(self, bits: Bits) -> Bits: ...
 
     @abstractmethod
-    def _decode(self, llr: Llrs) -> Bits: ...
+    def _decode(self, llr: Reals) -> Bits: ...
 
 
 class Uncoded(Code):
@@ -49,7 +47,7 @@ class Uncoded(Code):
     def _encode(self, bits: Bits) -> Bits:
         return bits.copy()
 
-    def _decode(self, llr: Llrs) -> Bits:
+    def _decode(self, llr: Reals) -> Bits:
         return (llr < 0).view(np.uint8)
 
 

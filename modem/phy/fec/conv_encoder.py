@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from modem.arrays import Bits, Places
 from modem.jit import kernel
-from modem.phy.fec.code import Bits
-from modem.phy.fec.interleave import Indices
 
 
-def encode(bits: Bits, picks: Indices) -> Bits:
+def encode(bits: Bits, picks: Places) -> Bits:
     """For each frame, the outputs `picks` of the register, fed the frame and six zeros."""
     frames, info_bits = bits.shape
     coded = np.empty((frames, picks.size), np.uint8)
@@ -17,7 +16,7 @@ def encode(bits: Bits, picks: Indices) -> Bits:
 
 
 @kernel
-def _encode(bits: Bits, picks: Indices, padded: Bits, outputs: Bits, coded: Bits) -> None:
+def _encode(bits: Bits, picks: Places, padded: Bits, outputs: Bits, coded: Bits) -> None:
     for frame in range(bits.shape[0]):
         for i in range(bits.shape[1]):
             padded[i + 6] = bits[frame, i]

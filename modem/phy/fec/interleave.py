@@ -3,15 +3,14 @@
 import hashlib
 
 import numpy as np
-from numpy.typing import NDArray
 
-Indices = NDArray[np.uint32]
+from modem.arrays import Flags, Places
 
 ERASED, KNOWN_ZERO = 0, 1
 """Bits that aren't sent are read from these two places past the end of the frame."""
 
 
-def permutation(label: str, size: int) -> Indices:
+def permutation(label: str, size: int) -> Places:
     """The order that sorts `size` little-endian 64-bit keys, drawn from SHAKE-128 of "label size".
 
     A standard hash can't change between library versions, as a random generator's shuffle may.
@@ -27,10 +26,10 @@ class Interleaver:
     Bit i of the frame is the encoder's bit `picks[i]`, and the encoder's bit j is at `places[j]`.
     """
 
-    def __init__(self, sent: NDArray[np.bool_], known: NDArray[np.bool_] | None = None) -> None:
+    def __init__(self, sent: Flags, known: Flags | None = None) -> None:
         kept = np.flatnonzero(sent).astype(np.uint32)
-        self.picks: Indices = kept[permutation("frame", kept.size)]
-        self.places: Indices = np.full(sent.size, kept.size + ERASED, np.uint32)
+        self.picks: Places = kept[permutation("frame", kept.size)]
+        self.places: Places = np.full(sent.size, kept.size + ERASED, np.uint32)
         self.places[self.picks] = np.arange(kept.size, dtype=np.uint32)
         if known is not None:
             self.places[known.ravel()] = kept.size + KNOWN_ZERO

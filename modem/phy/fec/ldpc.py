@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from modem.phy.fec.code import Bits, Code, Llrs, rate_terms
-from modem.phy.fec.interleave import Indices, Interleaver
+from modem.arrays import Bits, Places, Reals
+from modem.phy.fec.code import Code, rate_terms
+from modem.phy.fec.interleave import Interleaver
 from modem.phy.fec.ldpc_matrix import matrix
 
 BLOCK_BITS = (648, 1296, 1944)
@@ -44,10 +45,10 @@ class Ldpc(Code):
         return Interleaver(np.hstack([info, parity]), np.hstack([~info, np.zeros_like(parity)]))
 
     @cached_property
-    def _edges(self) -> Indices:
+    def _edges(self) -> Places:
         return self._share(self.info_bits)
 
-    def _share(self, bits: int) -> Indices:
+    def _share(self, bits: int) -> Places:
         """Where each codeword's even share of `bits` starts, and where the last one ends."""
         return (np.arange(self.codewords + 1) * bits // self.codewords).astype(np.uint32)
 
@@ -57,7 +58,7 @@ class Ldpc(Code):
         checks = matrix(self.block_bits, self.rate)
         return encoder.encode(bits, checks, self._edges, self.interleaver.picks)
 
-    def _decode(self, llr: Llrs) -> Bits:
+    def _decode(self, llr: Reals) -> Bits:
         import modem.phy.fec.ldpc_decoder as decoder
 
         checks, least_llr = matrix(self.block_bits, self.rate), _LEAST_LLR[self.rate]

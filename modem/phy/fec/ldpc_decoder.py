@@ -10,14 +10,12 @@ a column back in its own rotation, which `turns` records.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modem.arrays import Bits, Indices, Places, Reals, Soft
 from modem.jit import inline, kernel
-from modem.phy.fec.code import Bits, Llrs
-from modem.phy.fec.interleave import Indices
-from modem.phy.fec.lanes import LANES, equal, less_bits, load, maximum, minimum, splat, store
 from modem.phy.fec.ldpc_matrix import COLUMNS, Matrix
-from modem.phy.fec.quantise import LOUDEST, UNIT, Soft, quantise, soft_buffer
+from modem.phy.fec.quantise import LOUDEST, UNIT, quantise, soft_buffer
+from modem.phy.vectors.lanes import LANES, equal, less_bits, load, maximum, minimum, splat, store
 
 ITERATIONS = 30
 _STRONGEST = 1023  # Twelve such messages and a known bit still fit in 16 bits.
@@ -27,11 +25,12 @@ _WIDTH = 2 * _PADDED_Z
 
 class _State(NamedTuple):
     beliefs: Soft
-    turns: NDArray[np.int64]
+    turns: Indices
     messages: Soft
+    soft: Soft
 
 
-def decode(llr: Llrs, matrix: Matrix, edges: Indices, places: Indices, least_llr: float) -> Bits:
+def decode(llr: Reals, matrix: Matrix, edges: Places, places: Places, least_llr: float) -> Bits:
     """The information bits of each frame, its LLRs scaled up to a mean of `least_llr` if weaker.
 
     Codeword w holds bits `edges[w]` to `edges[w + 1]`, and the codewords' bits lie at `places`.
@@ -41,26 +40,26 @@ def decode(llr: Llrs, matrix: Matrix, edges: Indices, places: Indices, least_llr
         np.empty((COLUMNS, _WIDTH), np.int16),
         np.empty(COLUMNS, np.int64),
         np.empty(matrix.columns.size * _PADDED_Z, np.int16),
+        soft_buffer(llr.shape[1]),
     )
-    _decode(llr, matrix, edges, places, least_llr, soft_buffer(llr.shape[1]), state, bits)
+    _decode(llr, matrix, edges, places, least_llr, state, bits)
     return bits
 
 
 @kernel
 def _decode(
-    llr: Llrs,
+    llr: Reals,
     matrix: Matrix,
-    edges: Indices,
-    places: Indices,
+    edges: Places,
+    places: Places,
     least_llr: float,
-    soft: Soft,
     state: _State,
     bits: Bits,
 ) -> None:
     for frame in range(llr.shape[0]):
-        quantise(llr[frame], least_llr, LOUDEST, soft)
+        quantise(llr[frame], least_llr, LOUDEST, state.soft)
         for w in range(edges.size - 1):
-            _begin(soft, places[w * COLUMNS * matrix.z :], matrix.z, state)
+            _begin(state.soft, places[w * COLUMNS * matrix.z :], matrix.z, state)
             for _ in range(ITERATIONS):
                 if _is_codeword(matrix, state):
                     break
@@ -70,7 +69,7 @@ def _decode(
 
 
 @kernel
-def _begin(soft: Soft, places: Indices, z: int, state: _State) -> None:
+def _begin(soft: Soft, places: Places, z: int, state: _State) -> None:
     for column in range(COLUMNS):
         state.turns[column] = 0
         where, copy = places[column * z :], state.beliefs[column, z:]

@@ -6,18 +6,14 @@ parity column is left, and each layer then gives the next column.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modem.arrays import Bits, Places, Soft
 from modem.jit import inline, kernel
-from modem.phy.fec.code import Bits
-from modem.phy.fec.interleave import Indices
-from modem.phy.fec.lanes import LANES, load, store
 from modem.phy.fec.ldpc_matrix import COLUMNS, Matrix
+from modem.phy.vectors.lanes import LANES, load, store
 
-Wide = NDArray[np.int16]
 
-
-def encode(bits: Bits, matrix: Matrix, edges: Indices, picks: Indices) -> Bits:
+def encode(bits: Bits, matrix: Matrix, edges: Places, picks: Places) -> Bits:
     """Bits `picks` of each frame's codewords. Codeword w holds bits `edges[w]` to `edges[w+1]`."""
     coded = np.empty((len(bits), picks.size), np.uint8)
     words = np.empty((edges.size - 1) * COLUMNS * matrix.z, np.uint8)
@@ -28,7 +24,7 @@ def encode(bits: Bits, matrix: Matrix, edges: Indices, picks: Indices) -> Bits:
 
 @kernel
 def _encode(
-    bits: Bits, matrix: Matrix, edges: Indices, picks: Indices, twice: Wide, words: Bits, out: Bits
+    bits: Bits, matrix: Matrix, edges: Places, picks: Places, twice: Soft, words: Bits, out: Bits
 ) -> None:
     block_bits = COLUMNS * matrix.z
     for frame in range(bits.shape[0]):
@@ -44,7 +40,7 @@ def _encode(
 
 
 @kernel
-def _add_parity(word: Bits, matrix: Matrix, twice: Wide) -> None:
+def _add_parity(word: Bits, matrix: Matrix, twice: Soft) -> None:
     """`twice` holds each column twice over, so that any rotation of it is a slice."""
     z, layers = matrix.z, matrix.starts.size - 1
     first_parity = COLUMNS - layers
@@ -66,7 +62,7 @@ def _add_parity(word: Bits, matrix: Matrix, twice: Wide) -> None:
 
 
 @inline
-def _add_layer(twice: Wide, matrix: Matrix, layer: int, target: int) -> None:
+def _add_layer(twice: Soft, matrix: Matrix, layer: int, target: int) -> None:
     """Add to column `target` what the columns before it give to a layer's checks."""
     width = twice.shape[1]
     for lane in range(0, matrix.z, LANES):

@@ -5,7 +5,8 @@ from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from modem.arrays import Places
 
 COLUMNS = 24
 
@@ -17,9 +18,9 @@ class Matrix(NamedTuple):
     """
 
     z: int
-    starts: NDArray[np.uint32]
-    columns: NDArray[np.uint32]
-    shifts: NDArray[np.uint32]
+    starts: Places
+    columns: Places
+    shifts: Places
 
 
 @functools.cache

@@ -1,13 +1,10 @@
 """LLRs of any scale as the small integers that the decoders work on."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modem.arrays import Reals, Soft
 from modem.jit import kernel
-from modem.phy.fec.code import Llrs
 from modem.phy.fec.interleave import ERASED, KNOWN_ZERO
-
-Soft = NDArray[np.int16]
 
 UNIT = 32
 """Steps to one unit of LLR."""
@@ -28,7 +25,7 @@ def soft_buffer(coded_bits: int) -> Soft:
 
 
 @kernel
-def quantise(llr: Llrs, least: float, most: float, soft: Soft) -> None:
+def quantise(llr: Reals, least: float, most: float, soft: Soft) -> None:
     """Clip and round a frame, first scaling it if its mean magnitude isn't `least` to `most`.
 
     The mean is geometric, so a few huge values don't drag it away. Zeros, infinities and NaNs

@@ -5,9 +5,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from modem.phy.fec.code import Bits, Code, Llrs
+from modem.arrays import Bits, Doubles, Reals
+from modem.phy.fec.code import Code
 from modem.phy.fec.interleave import Interleaver, permutation
 
 MAX_BLOCK_BITS = 6144
@@ -48,7 +48,7 @@ class Turbo(Code):
             out[:] = np.hstack(streams).T.ravel()[self.interleaver.picks]
         return coded
 
-    def _decode(self, llr: Llrs) -> Bits:
+    def _decode(self, llr: Reals) -> Bits:
         from modem.phy.fec.quantise import LOUDEST, UNIT, quantise, soft_buffer
 
         bits = np.empty((len(llr), self.info_bits), np.uint8)
@@ -74,7 +74,7 @@ def _block_code(info_bits: int) -> Any:
     )
 
 
-def _decode_block(code: Any, streams: NDArray[np.float64]) -> Bits:
+def _decode_block(code: Any, streams: Doubles) -> Bits:
     """commpy neither stops early nor resumes, so try no iterations, then a few, then all."""
     llr = streams.ravel()
     bits: Bits = (streams[0] < 0).view(np.uint8)
@@ -86,7 +86,7 @@ def _decode_block(code: Any, streams: NDArray[np.float64]) -> Bits:
     return bits
 
 
-def _parity_agrees(llr: NDArray[np.float64], parity: Bits) -> bool:
+def _parity_agrees(llr: Doubles, parity: Bits) -> bool:
     """Whether in every stretch of both streams, at most a fifth of the evidence is against.
 
     A wrong bit throws a recursive encoder off until another one puts it back, and in between

@@ -12,12 +12,11 @@ states. Nothing is truncated: the result is the most likely path.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from modem.arrays import Bits, Indices, Places, Reals, Soft
 from modem.jit import inline, kernel
-from modem.phy.fec.code import Bits, Llrs
-from modem.phy.fec.interleave import Indices
-from modem.phy.fec.lanes import (
+from modem.phy.fec.quantise import LIMIT, quantise, soft_buffer
+from modem.phy.vectors.lanes import (
     LANES,
     first,
     less_bits,
@@ -28,9 +27,6 @@ from modem.phy.fec.lanes import (
     zip_high,
     zip_low,
 )
-from modem.phy.fec.quantise import LIMIT, Soft, quantise, soft_buffer
-
-Choices = NDArray[np.uint32]
 
 _MEAN_LLR = 1.5  # Scale means nothing to this decoder. This one clips at ten times the mean.
 
@@ -47,7 +43,7 @@ _MIRRORED = np.array([int(f"{state:06b}"[::-1], 2) for state in range(64)])
 _PLACE = np.array([32 * (state % 2) + state // 2 for state in range(64)])
 
 
-def decode(llr: Llrs, places: Indices) -> Bits:
+def decode(llr: Reals, places: Places) -> Bits:
     """The most likely information bits of each frame, whose outputs lie at `places`."""
     frames, coded_bits = llr.shape
     steps = places.size // 2
@@ -59,7 +55,7 @@ def decode(llr: Llrs, places: Indices) -> Bits:
 
 @kernel
 def _decode(
-    llr: Llrs, places: Indices, soft: Soft, choices: Choices, scores: Soft, path: Bits, bits: Bits
+    llr: Reals, places: Places, soft: Soft, choices: Places, scores: Soft, path: Bits, bits: Bits
 ) -> None:
     for frame in range(llr.shape[0]):
         quantise(llr[frame], _MEAN_LLR, _MEAN_LLR, soft)
@@ -70,7 +66,7 @@ def _decode(
 
 
 @kernel
-def _search(soft: Soft, places: Indices, choices: Choices, scores: Soft) -> None:
+def _search(soft: Soft, places: Places, choices: Places, scores: Soft) -> None:
     """Fill `choices`, and `scores` with both searches' scores in the middle.
 
     With an odd number of steps, the forward search takes the middle one.
@@ -90,7 +86,7 @@ def _search(soft: Soft, places: Indices, choices: Choices, scores: Soft) -> None
 
 
 @inline
-def _step(scores: Any, way: int, t: int, soft: Soft, places: Indices, choices: Choices) -> Any:
+def _step(scores: Any, way: int, t: int, soft: Soft, places: Places, choices: Places) -> Any:
     """Set bit j of `choices[2t + b]` if the best way into state 2j + b is from j + 32."""
     at, after = np.uint64(2 * t), np.uint64(2 * t + 1)  # Unsigned: no test for a negative index.
     branch = load(_SIGNS, 2 * way * LANES) * splat(soft[places[at]])
@@ -114,7 +110,7 @@ def _meeting_state(scores: Soft) -> int:
 
 
 @kernel
-def _trace(choices: NDArray[np.int64], state: int, path: Bits) -> None:
+def _trace(choices: Indices, state: int, path: Bits) -> None:
     """Walk from the middle to both ends, putting input t in `path[t + 6]`."""
     half, middle = choices.size // 2, (choices.size + 1) // 2
     for age in range(6):

@@ -1,8 +1,8 @@
 import numba
 import numpy as np
 
-from modem.phy.fec import lanes
-from modem.phy.fec.lanes import LANES, load, store
+from modem.phy.vectors import lanes
+from modem.phy.vectors.lanes import LANES, load, store
 
 
 @numba.njit

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modem.measure.bursts.background import Background, excerpt, measure_background, with_clicks
-from modem.measure.bursts.carriers import chip_gaps
-from modem.measure.bursts.messages import messages
-from modem.measure.bursts.noise import CELL_SAMPLES, Threshold
-from modem.measure.bursts.pulses import (
+from modem.survey.bursts.background import Background, excerpt, measure_background, with_clicks
+from modem.survey.bursts.carriers import chip_gaps
+from modem.survey.bursts.messages import messages
+from modem.survey.bursts.noise import CELL_SAMPLES, Threshold
+from modem.survey.bursts.pulses import (
     ENERGY_AT_START,
     ENERGY_AT_STOP,
     MIN_GAP_SAMPLES,

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from modem.arrays import Samples
 from modem.errors import InputError, LinkError
 from modem.io.streams import Control, Receiver, Sender, Stopped
-from modem.phy.types import Samples
-from modem.runtime.pacing import Clock, Latencies
+from modem.runtime.live.pacing import Clock, Latencies
 from modem.runtime.report import Outcome
 from modem.runtime.stages import BLOCK_SAMPLES, DestinationStage, RelayStage, SourceStage
 

@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from modem.errors import InputError
-from modem.files import make_folder
-from modem.measure.figure import (
+from modem.figures.style import (
     COLOURS,
     draw_with_intervals,
     literal,
@@ -19,6 +18,7 @@ from modem.measure.figure import (
     save_figure,
     snr_label,
 )
+from modem.files import make_folder
 from modem.measure.rows import Row, gain_between
 from modem.measure.sweep.curves import DEAD_FER, Group, groups_of
 from modem.measure.sweep.folder import FIGURES, Results

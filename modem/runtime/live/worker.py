@@ -1,4 +1,4 @@
-"""One node of `modem run`, as a process: `python -m modem.runtime.worker ROLE`.
+"""One node of `modem run`, as a process: `python -m modem.runtime.live.worker ROLE`.
 
 Orders come on standard input and events go to standard output, a JSON object a line. Samples go
 over ZeroMQ alone. When standard input closes, because the parent asks or has died, the node stops.
@@ -22,8 +22,8 @@ from modem.io.streams import Control, Receiver, Sender, Tap
 from modem.jit import on_first_compile
 from modem.nodes.layout import layout_of
 from modem.runtime.job import Job
-from modem.runtime.pacing import Clock
-from modem.runtime.pumps import Ending, pump_destination, pump_relay, pump_source
+from modem.runtime.live.pacing import Clock
+from modem.runtime.live.pumps import Ending, pump_destination, pump_relay, pump_source
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 from modem.runtime.warm_up import warm_up
 from modem.scenario.keys import build

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from modem.measure.bursts import find_bursts, search
+from modem.survey.bursts import find_bursts, search
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from modem.phy.simd import Vector, define_operator, loader, operation, pick, repeat, storer
+from modem.phy.vectors.simd import Vector, define_operator, loader, operation, pick, repeat, storer
 
 LANES = 32
 _lanes = Vector(ir.IntType(16), LANES)

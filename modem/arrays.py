@@ -1,6 +1,5 @@
-"""Names for the arrays that cross the physical layer."""
+"""The one name of each kind of array."""
 
-import hashlib
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,7 +8,11 @@ from numpy.typing import NDArray
 Samples = NDArray[np.complex64]
 Bits = NDArray[np.uint8]
 Reals = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 Indices = NDArray[np.int64]
+Places = NDArray[np.uint32]  # indices that a kernel need not test for being negative
+Soft = NDArray[np.int16]  # what the decoders compute on
 # One element of a structured array. Kernels keep their state in its fields.
 Record = Any
 Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
@@ -23,13 +26,3 @@ def new_record(fields: np.dtype[Any]) -> Record:
 def first_rows(arrays: Arrays, count: int) -> Arrays:
     """A named tuple of arrays, each cut to `count` rows."""
     return type(arrays)(*(rows[:count] for rows in arrays))
-
-
-def fixed_bytes(name: str, count: int) -> Bits:
-    """Pseudo-random bytes that no library update can change, for what is part of the wire."""
-    return np.frombuffer(hashlib.shake_128(name.encode()).digest(count), np.uint8).copy()
-
-
-def fixed_bits(name: str, count: int) -> Bits:
-    """The lowest bit of each of those bytes."""
-    return fixed_bytes(name, count) & np.uint8(1)

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from modem.errors import InputError
+from modem.figures.style import COLOURS, draw_with_intervals, new_figure, save_figure, snr_label
 from modem.files import make_folder
 from modem.measure.compare.runner import FIGURES, read_comparison
-from modem.measure.figure import COLOURS, draw_with_intervals, new_figure, save_figure, snr_label
 from modem.scenario.keys import build
 
 

@@ -7,9 +7,9 @@ from support import ROOT
 
 from modem.errors import InputError
 from modem.io.capture import open_capture, resample
-from modem.measure.bursts import find_bursts
-from modem.measure.survey import survey
-from modem.measure.survey_overview import overview
+from modem.survey.bursts import find_bursts
+from modem.survey.overview import overview
+from modem.survey.summary import survey
 
 PUBLIC = ROOT.parent / "shared" / "captures"
 PUBLIC_BURSTS = {

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from modem.arrays import Bits, Indices
 from modem.errors import InputError, LinkError, describe
 from modem.nodes.layout import Layout
 from modem.nodes.packets import END, MAX_PACKETS, PATTERN, SHORT, PacketFormat, packet_count
-from modem.phy.types import Bits, Indices
 
 _PAGE_BYTES = 1 << 16
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modem.measure.bursts.noise import (
+from modem.survey.bursts.noise import (
     CELL_SAMPLES,
     MIN_PULSE_SAMPLES,
     Threshold,

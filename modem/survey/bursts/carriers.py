@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from modem.measure.bursts.background import Background
-from modem.measure.bursts.noise import run_lengths
+from modem.survey.bursts.background import Background
+from modem.survey.bursts.noise import run_lengths
 
 _MIN_PACKET_SAMPLES = 128
 _SHORT_GAP_SAMPLES = 384

@@ -9,7 +9,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from modem.phy.simd import (
+from modem.phy.vectors.simd import (
     Vector,
     define_operator,
     loader,

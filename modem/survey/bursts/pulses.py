@@ -7,8 +7,8 @@ points are the pulse's edges.
 import numpy as np
 
 from modem.jit import kernel
-from modem.measure.bursts.background import Background
-from modem.measure.bursts.noise import MIN_PULSE_SAMPLES, Threshold
+from modem.survey.bursts.background import Background
+from modem.survey.bursts.noise import MIN_PULSE_SAMPLES, Threshold
 
 MIN_GAP_SAMPLES = 64
 _MAX_POWER = 1e6  # Keeps one absurd sample from swamping the running energy.

@@ -45,6 +45,10 @@ class Layer:
         return points(self.modulation) * self.share**0.5
 
     @property
+    def bits(self) -> int:
+        return BITS_PER_SYMBOL[self.modulation]
+
+    @property
     def spacing(self) -> float:
         """The distance between nearest neighbours."""
         return float(np.abs(self.points[1:] - self.points[0]).min())

@@ -8,8 +8,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from modem.figures.style import COLOURS, new_figure, save_figure
 from modem.files import check_writable, make_folder, write_csv
-from modem.measure.figure import COLOURS, new_figure, save_figure
 from modem.theory.gain import relay_rates
 from modem.timecode.concatenated import code_summary
 

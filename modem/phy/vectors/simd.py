@@ -1,4 +1,4 @@
-"""How Numba is taught a SIMD vector. `floats` and `fec.lanes` are the two kinds.
+"""How Numba is taught a SIMD vector. `floats` and `lanes` are the two kinds.
 
 They are LLVM's portable vector types, which it maps to whatever registers the CPU has. Numba's own
 loop vectoriser can't keep a trellis or a run of six symbols in registers; these can.

@@ -31,9 +31,9 @@ class _Node:
     def __init__(self, role: str, events: queue.Queue[Event]) -> None:
         self.role = role
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
-        search = [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[2])]
+        search = [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[3])]
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "modem.runtime.worker", role],
+            [sys.executable, "-P", "-m", "modem.runtime.live.worker", role],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,

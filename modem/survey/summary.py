@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from modem.io.capture import Capture
-from modem.measure.bursts import Background, BurstSearch, find_bursts
-from modem.measure.survey_levels import Levels, measure_levels
+from modem.survey.bursts import Background, BurstSearch, find_bursts
+from modem.survey.levels import Levels, measure_levels
 
 
 @dataclass(frozen=True)

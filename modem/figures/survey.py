@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from modem.figures.style import COLOURS, literal, new_figure
 from modem.io.capture import Capture
-from modem.measure.figure import COLOURS, literal, new_figure
-from modem.measure.survey import Survey
-from modem.measure.survey_overview import Overview, overview
+from modem.survey.overview import Overview, overview
+from modem.survey.summary import Survey
 
 _RANGE_DB = 100
 

@@ -4,7 +4,7 @@
 it, and `messages` joins the pulses of on-off keying into the bursts that a person would count.
 """
 
-from modem.measure.bursts.background import Background
-from modem.measure.bursts.search import Burst, BurstSearch, find_bursts
+from modem.survey.bursts.background import Background
+from modem.survey.bursts.search import Burst, BurstSearch, find_bursts
 
 __all__ = ["Background", "Burst", "BurstSearch", "find_bursts"]

@@ -2,14 +2,14 @@
 
 from typing import Any
 
+from modem.arrays import Bits
 from modem.io.capture import Capture
-from modem.measure.survey import Survey
 from modem.nodes.destination import Destination, Frames
 from modem.nodes.layout import layout_of
 from modem.nodes.relay import Relay
-from modem.phy.types import Bits
 from modem.runtime.replay import blocks_at_rate, natural_role, recorded_scenario, recorded_tap
 from modem.scenario.model import Scenario
+from modem.survey.summary import Survey
 
 MAX_LISTED = 10_000
 # Beyond this ratio of sample rates, a capture is taken not to be of the scenario.

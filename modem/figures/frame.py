@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from modem.arrays import Samples
 from modem.errors import LinkError
-from modem.measure.figure import COLOURS, new_figure, save_figure
+from modem.figures.style import COLOURS, new_figure, save_figure
 from modem.nodes.channels import hop_delay_samples, tail_samples
 from modem.nodes.destination import Frames
 from modem.nodes.layout import Layout
 from modem.nodes.listener import pulse_of
 from modem.nodes.relay import Relay
-from modem.phy.types import Samples
 from modem.runtime.in_process import stream
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage

@@ -1,0 +1,1 @@
+"""SIMD vectors for kernels: `floats` for signals, and `lanes` for decoders."""

@@ -1,0 +1,1 @@
+"""The driver with a process for each node, joined by ZeroMQ."""

@@ -1,0 +1,1 @@
+"""What a capture holds: levels, bursts and our frames."""

@@ -1,0 +1,1 @@
+"""A file or test data as packets, and back."""
