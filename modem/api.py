@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from modem.errors import InputError
-from modem.nodes.layout import layout_of
 from modem.runtime.report import Report, make_report
 from modem.scenario.files import read_scenario, write_scenario
 from modem.scenario.keys import at_snr, changed, flatten
 from modem.scenario.model import Scenario
+from modem.schemes import layout_of
 from modem.timecode.counting import whole_number
 
 PathName = str | os.PathLike[str]
@@ -115,7 +115,9 @@ def replay(
 
     loaded = None if scenario is None else load_scenario(scenario)
     opened = open_capture(Path(capture), format, sample_rate)
-    return replay_capture(opened, loaded, {}, role, snr_db, _path(receive), _path(out))
+    return replay_capture(
+        opened, loaded, role=role, snr_db=snr_db, receive=_path(receive), out=_path(out)
+    )
 
 
 def inspect(

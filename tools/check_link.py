@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import modem
-from modem.measure.prediction import predict
 from modem.measure.rows import measured_row
 from modem.measure.workers import measure
+from modem.schemes import scheme_of
 
 Row = dict[str, Any]
 SCHEMES = ("signal-time", "conventional")
@@ -36,7 +36,7 @@ def curves() -> None:
     grid = np.arange(10.5, 17, 0.05)
     for scheme, span in zip(SCHEMES, ("11:16:1", "11:14:1"), strict=True):
         links = [modem.load_scenario("default", {"frame.scheme": scheme}, snr_db=x) for x in grid]
-        theory = [predict(link).fer for link in links]
+        theory = [scheme_of(link).predict().fer for link in links]
         for row in sweep("default", span, scheme=scheme, min_errors=2000, max_frames=400_000):
             behind = row["snr_db"] - snr_at(row["fer"], grid.tolist(), theory)
             print(

@@ -191,7 +191,7 @@ def destination(
 
 
 def _streams(scenario: "Scenario", first: str, direct: str | None, flag: str) -> list[str]:
-    from modem.nodes.layout import layout_of
+    from modem.schemes import layout_of
 
     needed = layout_of(scenario).signals.source_at_destination is not None
     if needed and direct is None:

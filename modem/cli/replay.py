@@ -85,7 +85,7 @@ def replay(
 
     with progress_bar() as update:
         report = replay_capture(
-            capture, loaded, changes, role, snr, receive, out,
+            capture, loaded, changes, role=role, snr_db=snr, receive=receive, out=out,
             progress=lambda samples: update("replaying", samples, capture.samples),
         )  # fmt: skip
     print_report(report, as_json)

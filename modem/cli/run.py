@@ -86,8 +86,8 @@ def _in_process(job: "Job") -> "Outcome":
 
 
 def _live(job: "Job", paced: bool, tap: int | None) -> "Outcome":
-    from modem.nodes.layout import layout_of
     from modem.runtime.live.supervisor import run_live
+    from modem.schemes import layout_of
 
     message, compiling = job.message, False
     assert message

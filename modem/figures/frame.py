@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from modem.arrays import Samples
+from modem.arrays import Bits, Indices, Samples
 from modem.errors import LinkError
 from modem.figures.style import COLOURS, new_figure, save_figure
 from modem.nodes.channels import hop_delay_samples, tail_samples
 from modem.nodes.destination import Frames
 from modem.nodes.layout import Layout
 from modem.nodes.listener import pulse_of
-from modem.nodes.relay import Relay
 from modem.runtime.in_process import stream
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
@@ -29,15 +28,16 @@ _ZOOM_SLOTS = 20
 class _View:
     layout: Layout
     frame: Frames
+    kinds: Bits  # whose turn each stretch is
+    edges: Indices
     at_relay: np.ndarray  # energy of each symbol over the noise's
     at_destination: np.ndarray
-    threshold: float
+    threshold: float | None
     relay_symbols: Samples
 
 
 def draw_frame(job: Job, path: Path) -> None:
     view = _first_frame(replace(job, receive=None, record=None))
-    slots = view.layout.slots
     figure = new_figure(11.0, 8.0)
     panels = figure.subplot_mosaic(
         [
@@ -48,14 +48,12 @@ def draw_frame(job: Job, path: Path) -> None:
         ],
         height_ratios=(2, 2, 0.7, 3.4),
     )
-    lengths = np.where(view.frame.words[0], slots.one_symbols, slots.zero_symbols)
-    edges = slots.first_slot + np.concatenate(([0], np.cumsum(lengths)))
     _energies(panels["source"], panels["relay"], view)
-    _word(panels["word"], view, edges)
+    _word(panels["word"], view)
     for name in ("source", "relay", "word"):
-        panels[name].set_xlim(0, slots.frame_symbols)
+        panels[name].set_xlim(0, view.layout.frame_symbols)
         panels[name].tick_params(labelbottom=name == "word")
-    _zoom(panels["zoom"], view, edges)
+    _zoom(panels["zoom"], view)
     at_relay, from_relay, _ = view.layout.signals
     title = "The relay's stream" if at_relay and at_relay.other else "Symbols at the relay"
     title += ", after cancelling" * bool(at_relay and at_relay.cancels)
@@ -94,7 +92,7 @@ def _first_frame(job: Job) -> _View:
     at_relay, at_destination = map(np.concatenate, heard)
     start = int(frame.starts[0])
     relay_start = start - round(hop_delay_samples(job.scenario, "relay_destination"))
-    held = Relay(layout)
+    held = relay.scheme.relay()
     held.process(at_relay[: max(0, relay_start + layout.frame_samples + layout.samples_per_symbol)])
     track, locked = held.listener.track, len(held.finished.starts) > 0
     noise = track["noise"] if locked else 1.0
@@ -102,10 +100,11 @@ def _first_frame(job: Job) -> _View:
     return _View(
         layout,
         frame,
+        *layout.timetable(frame.words[0]),
         _energy(at_relay, relay_start, layout, track["dc"]) / noise,
         _energy(at_destination, start, layout, dc) / (lead.noise[0] * lead.gain[0] ** 2),
-        held.state["threshold"] / noise if locked else np.nan,
-        held.forwarder.heard_symbols[: None if locked else 0],
+        held.threshold / noise if locked and held.threshold else None,
+        held.heard_symbols[: None if locked else 0],
     )
 
 
@@ -123,10 +122,10 @@ def _db(energy: np.ndarray | float) -> np.ndarray:
 
 
 def _draw_threshold(axes: Axes, view: _View) -> None:
-    if window := view.layout.slots.sense_symbols:
-        label = "the relay's threshold" + f", over {window} symbols" * (window > 1)
+    if view.threshold:
+        label = "the relay's threshold"
         axes.axhline(
-            float(_db(view.threshold / window)),
+            float(_db(view.threshold)),
             color="black",
             linestyle="--",
             linewidth=1,
@@ -148,24 +147,23 @@ def _energies(top: Axes, bottom: Axes, view: _View) -> None:
         axes.set_ylabel("dB over noise")
         axes.set_ylim(-10, float(_db(energy.max())) + 9)
     _draw_threshold(top, view)
-    if view.layout.slots.sense_symbols:
+    if view.threshold:
         top.legend(loc="upper right", fontsize="small", frameon=False, borderaxespad=0)
 
 
-def _word(axes: Axes, view: _View, edges: np.ndarray) -> None:
+def _word(axes: Axes, view: _View) -> None:
+    edges = view.edges
     for kind in (1, 0):
-        spans = [
-            (edges[i], edges[i + 1] - edges[i]) for i in np.flatnonzero(view.frame.words[0] == kind)
-        ]
+        spans = [(edges[i], edges[i + 1] - edges[i]) for i in np.flatnonzero(view.kinds == kind)]
         axes.broken_barh(spans, (kind - 0.5, 1), color=COLOURS[1 - kind], linewidth=0)
     axes.set_yticks([0, 1])
-    title = "The recovered word" if view.layout.slots.signal_time else "The fixed schedule"
+    title = "The recovered word" if view.layout.word_slots else "The fixed schedule"
     axes.set_title(title, loc="left", fontsize="medium")
     axes.set_xlabel("symbols from the start of the frame")
 
 
-def _zoom(axes: Axes, view: _View, edges: np.ndarray) -> None:
-    edges = edges[: _ZOOM_SLOTS + 1]
+def _zoom(axes: Axes, view: _View) -> None:
+    edges = view.edges[: _ZOOM_SLOTS + 1]
     span = np.arange(edges[0], edges[-1] + 1)
     for energy, label, colour in zip(
         (view.at_relay, view.at_destination),
@@ -177,7 +175,7 @@ def _zoom(axes: Axes, view: _View, edges: np.ndarray) -> None:
             _db(energy[edges[0] : edges[-1]]), span, baseline=None, color=colour, label=label
         )
     _draw_threshold(axes, view)
-    for left, right, kind in zip(edges, edges[1:], view.frame.words[0], strict=False):
+    for left, right, kind in zip(edges, edges[1:], view.kinds, strict=False):
         axes.axvline(left, color="grey", linewidth=0.4)
         axes.text(
             (left + right) / 2, 1.02, str(kind), ha="center", transform=axes.get_xaxis_transform()

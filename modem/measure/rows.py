@@ -3,10 +3,11 @@
 from typing import Any
 
 from modem.measure.intervals import burst_interval, frame_interval
-from modem.measure.prediction import has_closed_form, paper_rate, predict
-from modem.nodes.layout import Layout, layout_of
+from modem.nodes.layout import Layout
 from modem.runtime.report import FLOWS, Counts, Outcome, make_report
 from modem.scenario.model import PATHS, Scenario
+from modem.schemes import scheme_of
+from modem.schemes.prediction import has_closed_form
 
 Row = dict[str, Any]
 # Of a report's fields, those that describe one stream and don't add up over many.
@@ -19,7 +20,8 @@ _OF_ONE_STREAM = (
 
 def measured_row(scenario: Scenario, counts: Counts, seconds: float) -> Row:
     """A BER with no errors behind it is None: `ber_high` is all that was learnt."""
-    layout = layout_of(scenario)
+    scheme = scheme_of(scenario)
+    layout = scheme.layout
     report = make_report(scenario, Outcome(counts, {"seconds": seconds}))
     row = {name: value for name, value in report.to_dict().items() if name not in _OF_ONE_STREAM}
     for name in ("ber", *(f"{flow}_ber" for flow in FLOWS)):
@@ -28,7 +30,7 @@ def measured_row(scenario: Scenario, counts: Counts, seconds: float) -> Row:
     together, sent = 1 + layout.lag_frames, counts["frames_sent"]
     fer_low, fer_high = frame_interval((sent - counts["frames_ok"]) / together, sent / together)
     if_all_arrive = 8 * layout.user_bytes * sent / counts["airtime_symbols"]
-    expected = predict(scenario) if has_closed_form(scenario) else None
+    expected = scheme.predict() if has_closed_form(scheme) else None
     return row | {
         **_ber_interval(scenario, layout, counts),
         "fer_low": fer_low,
@@ -38,7 +40,7 @@ def measured_row(scenario: Scenario, counts: Counts, seconds: float) -> Row:
         "predicted_ber": expected.ber if expected else None,
         "predicted_fer": expected.fer if expected else None,
         "predicted_goodput": expected.goodput_bits_per_symbol if expected else None,
-        "paper_rate": paper_rate(scenario),
+        "paper_rate": scheme.paper_rate(),
     }
 
 
@@ -59,10 +61,9 @@ def _ber_interval(scenario: Scenario, layout: Layout, counts: Counts) -> Row:
 def _errs_bit_by_bit(scenario: Scenario, layout: Layout) -> bool:
     """Whether nothing in the link, no word, code, fade or phase slip, can ruin a frame at once."""
     paths = [getattr(scenario, name) for name in PATHS]
-    codes = (layout.first_code, layout.second_code, layout.direct_code)
     return not (
-        layout.slots.signal_time
-        or any(code.name != "none" for code in codes)
+        layout.word_slots
+        or any(code.name != "none" for code in layout.codes)
         or any(path.fading != "none" or path.phase_noise_deg for path in paths)
     )
 

@@ -1,1 +1,1 @@
-"""Source, relay and destination as stream transformers, and the frame layout."""
+"""What all schemes share: listening for a preamble, runs of symbols, packets and channels."""

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from modem.arrays import Samples
-from modem.nodes.layout import layout_of
+from modem.nodes.layout import Layout
 from modem.phy.buffer import as_samples
 from modem.phy.front_end import FrontEnd
 from modem.phy.noise import Noise
@@ -68,9 +68,9 @@ def _clock_error_ppm(scenario: Scenario, hops: tuple[str, ...]) -> float:
     return (ratio - 1) * 1e6
 
 
-def _propagation(scenario: Scenario, name: str, enabled: bool) -> list[Transformer]:
+def _propagation(scenario: Scenario, layout: Layout, name: str, enabled: bool) -> list[Transformer]:
     """A path's stages. The direct path takes as long as both hops, so their slots meet in order."""
-    path, layout = getattr(scenario, name), layout_of(scenario)
+    path = getattr(scenario, name)
     hops, sps = (name,) if name in HOPS else HOPS, layout.samples_per_symbol
     delay = sum(hop_delay_samples(scenario, hop) for hop in hops)
     clock_error = _clock_error_ppm(scenario, hops)
@@ -78,7 +78,7 @@ def _propagation(scenario: Scenario, name: str, enabled: bool) -> list[Transform
     if enabled and path.fading != "none":
         offset, period = float(lead_in_samples(scenario)), float(layout.frame_samples)
         if name == "relay_destination":  # change the gain while the relay hears the preamble
-            offset += hop_delay_samples(scenario, HOPS[0]) + layout.slots.preamble_symbols * sps / 2
+            offset += hop_delay_samples(scenario, HOPS[0]) + layout.preamble_symbols * sps / 2
             period *= 1 + _clock_error_ppm(scenario, HOPS[:1]) * 1e-6
         k = 10 ** (path.rician_k_db / 10) if path.fading == "rician" else 0.0
         stages.append(
@@ -114,12 +114,12 @@ def _front_end(scenario: Scenario, name: str, paths: list[str]) -> FrontEnd:
 class Channel:
     """All that reaches the node at the end of `hop`: one path or, with a direct one, two."""
 
-    def __init__(self, scenario: Scenario, hop: str) -> None:
-        signals, enabled = layout_of(scenario).signals, getattr(scenario, hop).channel
+    def __init__(self, scenario: Scenario, layout: Layout, hop: str) -> None:
+        signals, enabled = layout.signals, getattr(scenario, hop).channel
         names = [hop]
         if hop == "relay_destination" and signals.source_at_destination:
             names.append("source_destination")
-        self._paths = [_propagation(scenario, name, enabled) for name in names]
+        self._paths = [_propagation(scenario, layout, name, enabled) for name in names]
         self._waiting = [np.zeros(0, np.complex64) for _ in names]
         self._ended: set[int] = set()
         heard = names if signals.relay_at_destination else names[-1:]

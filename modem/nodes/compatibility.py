@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator
 
-from modem.errors import InputError
-from modem.phy.constellations import BITS_PER_SYMBOL
 from modem.scenario.model import HOPS, Scenario
 
 
-def check_combination(scenario: Scenario) -> None:
-    """Refuse such a scenario, with the first reason."""
-    for reasons in (_waveform, _forwarding, _direct, _slots):
-        for reason in reasons(scenario):
-            raise InputError(reason)
+def conflicts(scenario: Scenario) -> Iterator[str]:
+    """The reasons to refuse a scenario, whatever its scheme."""
+    for reasons in (_waveform, _forwarding, _direct):
+        yield from reasons(scenario)
 
 
 def _waveform(scenario: Scenario) -> Iterator[str]:
@@ -52,32 +49,3 @@ def _direct(scenario: Scenario) -> Iterator[str]:
         yield "source_destination has a strength, but no direct path exists without direct.zeta"
     if zeta is not None and not placed:
         yield "direct.zeta needs a direct path: set [geometry], or source_destination.snr_db"
-    overheard = zeta is not None and zeta > 0 and scenario.frame.scheme == "signal-time"
-    if overheard and scenario.destination.detector == "threshold":
-        yield (
-            "the threshold detector tells energy from silence, and with a direct path no slot is "
-            'silent: use destination.detector = "lattice"'
-        )
-
-
-def _slots(scenario: Scenario) -> Iterator[str]:
-    frame, relay = scenario.frame, scenario.relay
-    if frame.scheme == "conventional" or scenario.direct.zeta == 0:
-        return
-    if frame.user_bytes:
-        yield "frame.user_bytes sizes conventional frames only: set frame.pairs and frame.slot_bits"
-    for name in HOPS:
-        modulation = getattr(scenario, name).modulation
-        per_symbol = BITS_PER_SYMBOL[modulation]
-        padded = name == "source_relay" and relay.schedule == "announce"
-        if frame.slot_bits % per_symbol and not padded:
-            yield (
-                f"frame.slot_bits = {frame.slot_bits} is no whole number of {modulation} symbols "
-                f"on {name}: use a multiple of {per_symbol}"
-            )
-    t1 = frame.slot_bits // BITS_PER_SYMBOL[scenario.source_relay.modulation]
-    if relay.schedule == "sense" and relay.sense_symbols > t1:
-        yield (
-            f"relay.sense_symbols = {relay.sense_symbols} is longer than the source's slot of "
-            f"{t1} symbols: shorten it, or raise frame.slot_bits"
-        )

@@ -1,22 +1,31 @@
-"""The destination: samples in, frames out."""
+"""What every destination does: samples in, frames out. It waits until a frame is whole."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from modem.arrays import Bits, Flags, Indices, Samples, first_rows, new_record
-from modem.nodes.coding import Flow
-from modem.nodes.destination_steps import FOUND, STATE, Detector, Heard, advance
+from modem.arrays import Bits, Flags, Indices, Reals, Record, Samples, new_record
+from modem.jit import inline
 from modem.nodes.layout import Layout
-from modem.nodes.listener import make_listener, pulse_of
+from modem.nodes.listener import Listener, last_preamble, lock, make_listener
 from modem.nodes.packets import Contents, PacketFormat
-from modem.phy.buffer import SampleBuffer, as_samples
-from modem.phy.constellations import BITS_PER_SYMBOL, Signal
-from modem.phy.lattice import lattice_scratch
-from modem.phy.sensing import ratio_table, threshold_table
+from modem.phy.buffer import SampleBuffer, Window, as_samples
+from modem.phy.preamble import find, search_reach, strongest
 from modem.phy.tracking import lookaround_samples
-from modem.phy.vectors.floats import LANES
-from modem.timecode.code import TimeCode
+
+SEARCHING, FOUND, EXPECTING = range(3)
+_STATE = np.dtype([("stage", "i8"), ("cursor", "i8")])
+
+
+class Heard(NamedTuple):
+    """One transmitter's slots, a row for each frame."""
+
+    symbols: Samples
+    bits: Bits
+    gain: Reals
+    noise: Reals  # relative to the signal
 
 
 @dataclass(frozen=True)
@@ -28,56 +37,49 @@ class Frames:
     codewords: Flags  # whether the time code can make the word
     packets: Bits
     contents: Contents
-    relayed: Heard
-    direct: Heard
-
-    @property
-    def lead(self) -> Heard:
-        """The transmitter whose preamble marked the frames."""
-        return self.relayed if self.relayed.symbols.size else self.direct
+    lead: Heard  # of the transmitter whose preamble marked the frames
 
     def __len__(self) -> int:
         return len(self.starts)
 
 
-class Destination:
-    """Waits for each whole frame, finds its word, and then reads its slots."""
+class Ears(NamedTuple):
+    """`lead` is for the transmitter whose preamble marks a frame: the relay, if there is one."""
 
-    def __init__(self, layout: Layout, detector: str = "lattice") -> None:
-        slots, signals = layout.slots, layout.signals
-        self._layout = layout
-        self._relay, self._source = signals.relay_at_destination, signals.source_at_destination
-        lead = self._relay or self._source
-        assert lead
-        self.lead = make_listener(layout, "relay" if self._relay else "source", lead)
-        hears_both = bool(self._relay and self._source)
-        self._beside = (
-            make_listener(layout, "source", self._source or lead) if hears_both else self.lead
-        )
-        self._detector = _make_detector(layout, detector == "lattice", lead, hears_both)
-        self._pulse = pulse_of(layout)
-        self._state = new_record(STATE)
-        self._margin = lookaround_samples(layout.samples_per_symbol)
-        self._history = self.lead.preamble_at * layout.samples_per_symbol + self._margin
+    state: Record
+    margin: int  # samples that must have come after a frame
+    lead: Listener
+    source: Listener
+    hears_both: bool
+
+
+class Destination(ABC):
+    def __init__(self, layout: Layout) -> None:
+        _, relay, source = layout.signals
+        signal = relay or source
+        assert signal
+        self._layout, self._signal = layout, signal
+        self.lead = make_listener(layout, "relay" if relay else "source", signal)
+        beside = make_listener(layout, "source", source) if relay and source else self.lead
+        margin = lookaround_samples(layout.samples_per_symbol)
+        self._ears = Ears(new_record(_STATE), margin, self.lead, beside, bool(relay and source))
+        self._history = self.lead.preamble_at * layout.samples_per_symbol + margin
         self.input = SampleBuffer(self._history)
-        self._time_code = TimeCode(slots.pairs, slots.component_pairs)
         self._format = PacketFormat(layout)
-        self._relayed_width = _slot_width(slots.forward_symbols, self._relay)
-        self._direct_symbols = slots.one_symbols if layout.direct_bits else 0
-        self._direct_width = _slot_width(self._direct_symbols, self._source)
-        self._payload = Flow(
-            layout.second_code, layout.payload_bits, slots.pairs, self._relayed_width
-        )
-        self._direct = Flow(layout.direct_code, layout.direct_bits, slots.pairs, self._direct_width)
+
+    @abstractmethod
+    def _receive(self, room: int) -> Frames | None:
+        """The next frames that are whole, at most `room` of them."""
 
     @property
     def inside_frame(self) -> bool:
         """Whether a frame has begun and not yet ended."""
-        return bool(self._state["stage"] == FOUND)
+        return bool(self._ears.state["stage"] == FOUND)
 
     def process(self, block: Samples) -> list[Frames]:
         """The frames that end in this block, in as many batches as it takes."""
-        self.input.append(as_samples(block), keep_from=int(self._state["cursor"]) - self._history)
+        cursor = int(self._ears.state["cursor"])
+        self.input.append(as_samples(block), keep_from=cursor - self._history)
         room = block.size // self._layout.frame_samples + 2
         batches = []
         while frames := self._receive(room):
@@ -88,80 +90,60 @@ class Destination:
 
     def flush(self) -> list[Frames]:
         """The last frame, if the stream ended right behind it."""
-        slots, sps = self._layout.slots, self._layout.samples_per_symbol
-        idle = slots.zero_symbols - slots.lead_symbols - slots.forward_symbols - slots.span_symbols
-        silence = self._margin + idle * sps + sps // 2
+        sps = self._layout.samples_per_symbol
+        silence = self._ears.margin + self._layout.idle_symbols * sps + sps // 2
         return self.process(np.full(silence, self.lead.track["dc"], np.complex64))
 
-    def _receive(self, room: int) -> Frames | None:
-        slots = self._layout.slots
-        starts, words = np.empty(room, np.int64), np.empty((room, 2 * slots.pairs), np.uint8)
-        relayed = _rows(
-            room, slots.pairs * slots.forward_symbols, slots.pairs * self._relayed_width
-        )
-        direct = _rows(room, slots.pairs * self._direct_symbols, slots.pairs * self._direct_width)
-        count = advance(
-            self.input.samples, self.input.base, self._margin, self._state, slots, self.lead,
-            self._beside, self._detector, self._pulse, starts, words, relayed, direct,
-        )  # fmt: skip
-        if not count:
-            return None
-        relayed, direct = first_rows(relayed, count), first_rows(direct, count)
-        time_bits, codewords = self._time_code.decode(words[:count])
-        packets = self._assemble(time_bits, relayed, direct)
+    def _frames(
+        self, starts: Indices, words: Bits, codewords: Flags, bits: list[Bits], lead: Heard
+    ) -> Frames:
+        """Open the packets, whose `bits` come in parts."""
+        packets = np.packbits(np.concatenate(bits, axis=1), axis=1)
         contents = self._format.open(packets)
         contents.ok[~codewords] = False
-        return Frames(starts[:count], words[:count], codewords, packets, contents, relayed, direct)
-
-    def _assemble(self, time_bits: Bits, relayed: Heard, direct: Heard) -> Bits:
-        parts = [time_bits]
-        if self._relay:
-            sliced = self._layout.forwarding == "regenerate"
-            parts.append(
-                self._payload.decode(
-                    relayed.bits, relayed.symbols, relayed.noise, self._relay, sliced
-                )
-            )
-        if self._source and self._layout.direct_bits:
-            parts.append(
-                self._direct.decode(direct.bits, direct.symbols, direct.noise, self._source, False)
-            )
-        return np.packbits(np.concatenate(parts, axis=1), axis=1)
+        return Frames(starts, words, codewords, packets, contents, lead)
 
 
-def _slot_width(symbols: int, signal: Signal | None) -> int:
-    return symbols * BITS_PER_SYMBOL[signal.wanted.modulation] if signal else 0
+@inline
+def _next_preamble(window: Window, state: Record, lead: Listener) -> bool:
+    """Bring the cursor to the next preamble. False if more samples are needed first.
+
+    The next one is looked for where it is due. If it isn't there, samples may have been lost, so
+    the search starts again right behind the last preamble.
+    """
+    (x, base, size), preamble, pulse = window, lead.preamble, lead.pulse
+    sps, last = pulse.samples_per_symbol, last_preamble(lead, base)
+    stop = size - search_reach(preamble, pulse)
+    while state.stage != FOUND:
+        start, end = state.cursor - base, stop
+        if state.stage == EXPECTING:
+            start, end = last + preamble.period - sps, last + preamble.period + sps + 1
+            if end > stop:
+                return False
+        found, position = find(x, start, end, last, preamble, pulse)
+        if state.stage == EXPECTING and not found:
+            state.stage, state.cursor = SEARCHING, base + last + preamble.reach
+            continue
+        state.cursor = base + position
+        if not found:
+            return False
+        state.stage = FOUND
+    return True
 
 
-def _rows(frames: int, symbols: int, bits: int) -> Heard:
-    return Heard(
-        np.empty((frames, symbols), np.complex64),
-        np.empty((frames, bits), np.uint8),
-        np.empty(frames, np.float32),
-        np.empty(frames, np.float32),
-    )
-
-
-def _make_detector(layout: Layout, uses_lattice: bool, lead: Signal, hears_both: bool) -> Detector:
-    slots = layout.slots
-    # A longer window would reach past a `1` slot, into the relay's next transmission.
-    window = min(slots.forward_symbols, slots.one_symbols, 64)
-    symbols = slots.frame_symbols - slots.first_slot
-    scored = symbols + LANES * slots.one_symbols + slots.lead_symbols
-    scores, choices = lattice_scratch(slots.component_pairs)
-    return Detector(
-        uses_lattice,
-        hears_both,
-        window,
-        np.zeros(2, np.float32) if uses_lattice else threshold_table(lead, window),
-        ratio_table(lead),
-        ratio_table(layout.signals.source_at_destination or lead),
-        np.zeros(symbols, np.complex64),
-        np.zeros(symbols, np.float32),
-        np.zeros(symbols + 1),
-        np.zeros(scored if hears_both else 0, np.float32),
-        np.zeros(scored, np.float32),
-        scores,
-        choices,
-        np.zeros(slots.pairs + 1, np.int64),
-    )
+@inline
+def next_frame(window: Window, ears: Ears) -> bool:
+    """Lock on to the next frame, if all of it has come."""
+    state, lead, source = ears.state, ears.lead, ears.source
+    if not _next_preamble(window, state, lead):
+        return False
+    sps, peak = lead.pulse.samples_per_symbol, state.cursor - window.base
+    origin = peak - lead.preamble_at * sps
+    if origin + lead.preamble.period + ears.margin > window.limit:
+        return False
+    lock(window, peak, lead)
+    if ears.hears_both:
+        peak = strongest(window.samples, origin - sps, 2 * sps + 1, source.preamble, source.pulse)
+        lock(window, peak, source)
+    state.stage = EXPECTING
+    return True

@@ -4,36 +4,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modem.arrays import Indices, Record, Samples, new_record
+from modem.arrays import Bits, Indices, Record, Samples, new_record
 from modem.jit import inline
 from modem.nodes.layout import Layout
+from modem.phy.buffer import Window
 from modem.phy.constellations import Signal
 from modem.phy.estimation import TRACK, estimate
 from modem.phy.frequency_search import MOST_RUNS, refine_frequency, symmetry
 from modem.phy.preamble import NEVER, Preamble, make_preamble
 from modem.phy.pulse import Pulse, make_pulse
-from modem.phy.tracking import Demodulator, make_demodulator, tune
+from modem.phy.tracking import Demodulator, make_demodulator, receive, tune
 
 
 class Listener(NamedTuple):
     track: Record
     preamble: Preamble
     preamble_at: int  # symbols into the frame
+    pulse: Pulse
     demodulator: Demodulator
     fold: int
     scratch: Samples
 
 
 def pulse_of(layout: Layout) -> Pulse:
-    return make_pulse(layout.samples_per_symbol, layout.slots.span_symbols, layout.rolloff)
+    return make_pulse(layout.samples_per_symbol, layout.span_symbols, layout.rolloff)
 
 
 def make_listener(layout: Layout, sender: str, signal: Signal) -> Listener:
-    count = layout.slots.preamble_symbols
+    pulse = pulse_of(layout)
     return Listener(
         new_record(TRACK),
-        make_preamble(sender, count, pulse_of(layout), layout.frame_samples),
-        layout.slots.relay_preamble_at if sender == "relay" else 0,
+        make_preamble(sender, layout.preamble_symbols, pulse, layout.frame_samples),
+        layout.relay_preamble_at if sender == "relay" else 0,
+        pulse,
         make_demodulator(signal),
         symmetry(signal.points),
         np.zeros((3, MOST_RUNS), np.complex64),
@@ -41,25 +44,33 @@ def make_listener(layout: Layout, sender: str, signal: Signal) -> Listener:
 
 
 @inline
-def last_preamble(listener: Listener, base: int, pulse: Pulse) -> int:
-    """Where the last preamble was, counted from sample `base`."""
-    track = listener.track
-    at = track.origin - base + listener.preamble_at * pulse.samples_per_symbol
-    return at if track.frames else NEVER
+def sample_of(listener: Listener, symbol: int) -> int:
+    """The sample of the stream at which that symbol of the current frame starts."""
+    return listener.track.origin + symbol * listener.pulse.samples_per_symbol
 
 
 @inline
-def lock(x: Samples, base: int, peak: int, limit: int, listener: Listener, pulse: Pulse) -> None:
-    """Start a frame from the preamble at x[peak]."""
-    track = listener.track
-    estimate(x, base, peak, limit, listener.preamble_at, track, listener.preamble, pulse)
+def last_preamble(listener: Listener, base: int) -> int:
+    """Where the last preamble was, counted from sample `base`."""
+    return sample_of(listener, listener.preamble_at) - base if listener.track.frames else NEVER
+
+
+@inline
+def lock(window: Window, peak: int, listener: Listener) -> None:
+    """Start a frame from the preamble at index `peak`."""
+    track, pulse = listener.track, listener.pulse
+    estimate(window, peak, listener.preamble_at, track, listener.preamble, pulse)
     tune(track, listener.demodulator, pulse)
 
 
 @inline
-def preview(
-    x: Samples, base: int, limit: int, starts: Indices, count: int, listener: Listener, pulse: Pulse
-) -> None:
-    """Look over slots that have all arrived, before receiving them."""
-    track = listener.track
-    refine_frequency(x, base, limit, starts, count, listener.fold, track, pulse, listener.scratch)
+def preview(window: Window, starts: Indices, count: int, listener: Listener) -> None:
+    """Look over slots of `count` symbols that have all arrived, before receiving them."""
+    track, pulse = listener.track, listener.pulse
+    refine_frequency(window, starts, count, listener.fold, track, pulse, listener.scratch)
+
+
+@inline
+def hear(window: Window, time: int, listener: Listener, symbols: Samples, bits: Bits) -> None:
+    """Receive a run of symbols that starts at `time`."""
+    receive(window, time, listener.track, listener.demodulator, listener.pulse, symbols, bits)

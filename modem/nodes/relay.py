@@ -1,98 +1,137 @@
-"""The relay: samples in, as many samples out. It is causal and half-duplex."""
+"""What every relay does: samples in, as many samples out, causal and half-duplex.
+
+Every step has a deadline, the sample at which the relay may have to start sending. The step runs
+as soon as the samples before its deadline have arrived, and reads none after it. So the relay is
+causal, and its output doesn't depend on how the input is cut into blocks. While it sends or turns
+around, its input is overwritten before anything reads it.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from modem.arrays import Samples, first_rows, new_record
-from modem.nodes.coding import Flow
+from modem.arrays import Bits, Indices, Reals, Record, Samples, first_rows, new_record
+from modem.jit import inline
 from modem.nodes.layout import Layout
-from modem.nodes.listener import make_listener, pulse_of
-from modem.nodes.relay_steps import STATE, Forwarder, Schedules, advance
-from modem.phy.buffer import SampleBuffer, as_samples
-from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal
-from modem.phy.modulation import make_alphabet
-from modem.phy.preamble import NEVER, preamble_symbols
-from modem.phy.sensing import threshold_table
+from modem.nodes.listener import Listener, last_preamble, lock, make_listener
+from modem.phy.buffer import SampleBuffer, Window, as_samples, has_arrived, until
+from modem.phy.constellations import Layer, Signal
+from modem.phy.preamble import find, search_reach
 from modem.phy.tracking import lookaround_samples
+from modem.phy.vectors import floats
+from modem.phy.vectors.floats import SYMBOLS
+
+SEARCHING, LOCKING, IN_FRAME = range(3)
+# `cursor` is where the search goes on, or the preamble that it found.
+_STATE = np.dtype([(name, "i8") for name in ("stage", "cursor", "deaf_from", "deaf_to", "logged")])
 
 
-class Relay:
+class Schedules(NamedTuple):
+    """Frames as the relay took them: where each began, the word that it followed, its level."""
+
+    starts: Indices
+    words: Bits
+    gain: Reals
+    noise: Reals  # relative to the signal
+
+
+class Air(NamedTuple):
+    """One block's input and output, the relay's place in them, and the frames that it finished."""
+
+    heard: Window
+    out: Samples
+    out_base: int  # the sample of the stream that out[0] is
+    state: Record
+    log: Schedules
+
+
+class Relay(ABC):
     """After each `process`, `finished` holds the frames that the block completed."""
 
-    def __init__(self, layout: Layout) -> None:
-        slots, signals = layout.slots, layout.signals
-        self._layout = layout
-        self._idle = signals.source_at_relay is None
-        self._signal = signals.source_at_relay or Signal(Layer("qpsk"))
-        self._pulse = pulse_of(layout)
+    heard_symbols: Samples  # the last frame's payload, equalised
+    threshold: float | None = None  # the energy of a symbol above which it takes a slot as busy
+
+    def __init__(self, layout: Layout, ahead_symbols: int) -> None:
+        """One step may write `ahead_symbols` past its deadline."""
+        self._layout, self._ahead = layout, ahead_symbols * layout.samples_per_symbol
+        self._signal = layout.signals.source_at_relay or Signal(Layer("qpsk"))
         self.listener = make_listener(layout, "source", self._signal)
-        self.state = new_record(STATE)
-        self.state["payload_for"] = NEVER
+        self._state = new_record(_STATE)
         self._history = lookaround_samples(layout.samples_per_symbol)
         self.input = SampleBuffer(self._history)
         self._pending = np.zeros(0, np.complex64)
         self.finished = self._empty_log(0)
 
-        alphabet = make_alphabet((signals.relay_at_destination or self._signal).wanted)
-        heard_width = slots.one_symbols * BITS_PER_SYMBOL[self._signal.wanted.modulation]
-        outgoing_width = slots.forward_symbols * alphabet.bits
-        # A conventional burst may end in padding, which can make the second hop's the longer.
-        heard = np.zeros((slots.pairs, max(heard_width, outgoing_width)), np.uint8)
-        decodes = layout.forwarding == "decode"
-        self.forwarder = Forwarder(
-            amplifies=layout.forwarding == "amplify",
-            decode_after=(2 * slots.pairs if slots.signal_time else 1) if decodes else -1,
-            announced_at=layout.slot_bits if layout.announces else -1,
-            thresholds=threshold_table(self._signal, max(slots.sense_symbols, 1)),
-            alphabet=alphabet,
-            preamble=preamble_symbols("relay", slots.preamble_symbols),
-            amplified_preamble=np.zeros(slots.preamble_symbols, np.complex64),
-            burst_start=np.array([slots.first_slot]),
-            heard_symbols=np.zeros(slots.pairs * slots.one_symbols, np.complex64),
-            heard_bits=heard,
-            outgoing_bits=np.zeros((slots.pairs, outgoing_width), np.uint8) if decodes else heard,
-            word=np.zeros(2 * slots.pairs + 1, np.uint8),
-        )
-        if decodes:
-            self._incoming = Flow(
-                layout.first_code, layout.payload_bits, slots.pairs, layout.slot_bits
-            )
-            self._outgoing = Flow(
-                layout.second_code, layout.payload_bits, slots.pairs, outgoing_width
-            )
+    @abstractmethod
+    def _advance(self, air: Air) -> None:
+        """Do all that the input allows."""
 
     def process(self, block: Samples) -> Samples:
         """What the relay sends during this block of its input."""
-        block, slots, state = as_samples(block), self._layout.slots, self.state
-        if self._idle:
+        block, state = as_samples(block), self._state
+        if self._layout.signals.source_at_relay is None:
             return np.zeros_like(block)
         out_base = self.input.end
         self.input.append(block, keep_from=int(state["cursor"]) - self._history)
-        ahead = (slots.first_slot + slots.zero_symbols) * self._layout.samples_per_symbol
-        out = np.zeros(block.size + ahead, np.complex64)
+        out = np.zeros(block.size + self._ahead, np.complex64)
         out[: self._pending.size] = self._pending
         log = self._empty_log(2 * block.size // self._layout.frame_samples + 2)
         state["logged"] = 0
-        while advance(
-            self.input.samples, self.input.base, out, out_base, state, slots,
-            self.listener, self.forwarder, self._pulse, log,
-        ):  # fmt: skip
-            self._decode_payload()
+        self._advance(Air(self.input.window, out, out_base, state, log))
         self.finished = first_rows(log, state["logged"])
         self._pending = out[block.size :]
         return out[: block.size]
 
     def _empty_log(self, frames: int) -> Schedules:
-        words = np.empty((frames, 2 * self._layout.slots.pairs), np.uint8)
+        words = np.empty((frames, self._layout.word_slots), np.uint8)
         return Schedules(np.empty(frames, np.int64), words, *np.empty((2, frames), np.float32))
 
-    def _decode_payload(self) -> None:
-        held, track = self.forwarder, self.listener.track
-        noise = np.array([track["noise"] / track["gain"] ** 2], np.float32)
-        bits = self._incoming.decode(
-            held.heard_bits[None],
-            held.heard_symbols[None],
-            noise,
-            self._signal,
-            behind_slicer=False,
-        )
-        held.outgoing_bits[:] = self._outgoing.encode(bits)[0]
+
+@inline
+def stay_deaf(air: Air, track: Record) -> None:
+    """Overwrite what has arrived of the time in which the relay can't hear."""
+    (x, base, size), state = air.heard, air.state
+    stop, silence = min(state.deaf_to - base, size), floats.splat_complex(track.dc)
+    for i in range(max(state.deaf_from - base, 0), stop, SYMBOLS):
+        floats.store_first(x, i, silence, 2 * (stop - i))
+
+
+@inline
+def go_deaf(air: Air, start: int, stop: int, track: Record) -> None:
+    air.state.deaf_from, air.state.deaf_to = start, stop
+    stay_deaf(air, track)
+
+
+@inline
+def begin_frame(air: Air, listener: Listener) -> bool:
+    """Search for the source's preamble, and lock on to it. False if more samples are needed."""
+    (x, base, size), state = air.heard, air.state
+    preamble, pulse = listener.preamble, listener.pulse
+    if state.stage == SEARCHING:
+        stop, last = size - search_reach(preamble, pulse), last_preamble(listener, base)
+        found, position = find(x, state.cursor - base, stop, last, preamble, pulse)
+        state.cursor = base + position
+        if not found:
+            return False
+        state.stage = LOCKING
+    length = (preamble.symbols.size + pulse.span_symbols) * pulse.samples_per_symbol
+    if not has_arrived(air.heard, state.cursor + length):
+        return False
+    lock(until(air.heard, state.cursor + length), state.cursor - base, listener)
+    state.stage = IN_FRAME
+    return True
+
+
+@inline
+def end_frame(air: Air, listener: Listener, word: Bits) -> None:
+    """Log the frame, and look for the next from just before it is due."""
+    track, state, log = listener.track, air.state, air.log
+    log.starts[state.logged] = track.origin
+    log.gain[state.logged] = track.gain
+    log.noise[state.logged] = track.noise / track.gain**2
+    for slot in range(log.words.shape[1]):
+        log.words[state.logged, slot] = word[slot]
+    state.logged += 1
+    state.stage = SEARCHING
+    state.cursor = track.origin + listener.preamble.period - listener.pulse.samples_per_symbol

@@ -1,11 +1,13 @@
 """A node's window on its input stream."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from modem.arrays import Places, Samples
 from modem.errors import InputError
-from modem.jit import kernel
+from modem.jit import inline, kernel
 
 # Above this, sums of squares could overflow single precision.
 _LARGEST = int(np.float32(1e15).view(np.uint32))
@@ -17,6 +19,26 @@ def as_samples(block: ArrayLike) -> Samples:
     if samples.ndim != 1:
         raise InputError(f"a block of samples has one dimension, not {samples.ndim}")
     return np.require(samples, requirements=["C", "A", "W"])
+
+
+class Window(NamedTuple):
+    """Samples of a stream. The first is its sample `base`, and none from index `limit` is read."""
+
+    samples: Samples
+    base: int
+    limit: int
+
+
+@inline
+def until(window: Window, deadline: int) -> Window:
+    """The window as it was before the stream's sample `deadline`."""
+    return Window(window.samples, window.base, deadline - window.base)
+
+
+@inline
+def has_arrived(window: Window, deadline: int) -> bool:
+    """Whether every sample before `deadline` is there."""
+    return deadline - window.base <= window.limit
 
 
 class SampleBuffer:
@@ -33,6 +55,10 @@ class SampleBuffer:
     def samples(self) -> Samples:
         """What is held. Its first element is sample `base` of the stream."""
         return self._store[: self._size]
+
+    @property
+    def window(self) -> Window:
+        return Window(self.samples, self.base, self._size)
 
     @property
     def end(self) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 
 from modem.arrays import Record, Samples
 from modem.jit import inline, kernel
+from modem.phy.buffer import Window
 from modem.phy.phasor import f32, phasor, power, scaled
 from modem.phy.preamble import Preamble, fine_timing
 from modem.phy.pulse import Pulse, in_steps, matched_run
@@ -44,6 +45,7 @@ TRACK = np.dtype(
     ],
     align=True,
 )
+_NO_RUN_YET = -1
 _GATE = 4.0  # standard deviations
 _MEMORY_FRAMES = 16
 
@@ -91,19 +93,13 @@ def _fit(heard: Samples, known: Samples) -> tuple[np.complex64, float, np.comple
 
 @kernel
 def estimate(
-    x: Samples,
-    base: int,
-    peak: int,
-    limit: int,
-    first_symbol: int,
-    track: Record,
-    preamble: Preamble,
-    pulse: Pulse,
+    window: Window, peak: int, first_symbol: int, track: Record, preamble: Preamble, pulse: Pulse
 ) -> None:
-    """Start a frame from the preamble at x[peak], which is its symbol number `first_symbol`.
+    """Start a frame from the preamble at index `peak`, which is its symbol number `first_symbol`.
 
-    x[0] is sample `base` of the stream. `preamble.heard` is left equalised.
+    `preamble.heard` is left equalised.
     """
+    x, base, limit = window
     sps, count = pulse.samples_per_symbol, preamble.symbols.size
     track.timing = fine_timing(x, peak, limit, preamble, pulse)
     heard = preamble.heard
@@ -147,7 +143,7 @@ def estimate(
     track.frames += 1
     track.origin, track.at, track.phase = origin, centre, phase
     track.covariance = track.surprise = track.error_sum = track.time_sum = track.gathered = 0
-    track.next_symbol = -1
+    track.next_symbol = _NO_RUN_YET
     spin = scaled(phasor(track.frequency * (count - 1) / 2 - phase), f32(1 / track.gain))
     step = phasor(-track.frequency)
     for k in range(count):

@@ -9,6 +9,7 @@ import numpy as np
 
 from modem.arrays import Indices, Record, Samples
 from modem.jit import kernel
+from modem.phy.buffer import Window
 from modem.phy.phasor import f32, phasor, power, scaled
 from modem.phy.pulse import Pulse, matched_run
 from modem.phy.tracking import steps_to
@@ -27,9 +28,7 @@ def symmetry(points: np.ndarray) -> int:
 
 @kernel
 def refine_frequency(
-    x: Samples,
-    base: int,
-    limit: int,
+    window: Window,
     starts: Indices,
     count: int,
     fold: int,
@@ -38,6 +37,7 @@ def refine_frequency(
     scratch: Samples,
 ) -> None:
     """Use `count` symbols from each of `starts`. `scratch` is [3, MOST_RUNS]."""
+    x, base, limit = window
     deviation = np.sqrt(track.frequency_variance)
     if track.detector_slope > _UNRELIABLE_SLOPE or fold * deviation * (starts[-1] + count) < 4:
         return

@@ -19,6 +19,7 @@ class Pulse(NamedTuple):
     """A pulse of unit mean power, and its matched filter at each of `PHASES` delays."""
 
     samples_per_symbol: int
+    span_symbols: int  # how much longer than a symbol it is
     taps: Reals
     shape: Reals  # each tap twice: for I and for Q
     bank: Reals  # [phase, tap], doubled likewise
@@ -55,6 +56,7 @@ def make_pulse(samples_per_symbol: int, span_symbols: int = 0, rolloff: float = 
     ahead, behind = (late[MARGIN + shift :][: taps.size] @ taps for shift in (0, 2 * sps))
     return Pulse(
         sps,
+        span_symbols,
         taps.astype(np.float32),
         np.repeat(taps, 2).astype(np.float32),
         np.array([np.pad(row, (0, 2 * bank.shape[1] - row.size)) for row in rows], np.float32),

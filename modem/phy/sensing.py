@@ -6,6 +6,7 @@ import numpy as np
 
 from modem.arrays import Doubles, Reals, Record, Samples
 from modem.jit import inline, kernel
+from modem.phy.buffer import Window
 from modem.phy.constellations import Signal
 from modem.phy.phasor import f32
 from modem.phy.pulse import Pulse, matched
@@ -36,10 +37,10 @@ def threshold(table: Reals, track: Record) -> float:
 
 @inline
 def window_energy(
-    x: Samples, base: int, limit: int, first_symbol: int, count: int, track: Record, pulse: Pulse
+    window: Window, first_symbol: int, count: int, track: Record, pulse: Pulse
 ) -> float:
     """The energy of `count` symbols of the frame."""
-    energy = 0.0
+    (x, base, limit), energy = window, 0.0
     while count > 0:
         steps = steps_to(first_symbol, base, track, pulse)
         z = matched(x, steps, min(count, SYMBOLS), limit, track.dc, pulse)

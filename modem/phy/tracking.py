@@ -12,6 +12,7 @@ import numpy as np
 
 from modem.arrays import Bits, Reals, Record, Samples
 from modem.jit import inline, kernel
+from modem.phy.buffer import Window
 from modem.phy.constellations import Signal
 from modem.phy.modulation import Slicer, decide, decide_run, make_slicer
 from modem.phy.phasor import f32, phasor, scaled
@@ -172,21 +173,18 @@ def steps_to(symbol: int, base: int, track: Record, pulse: Pulse) -> int:
 
 @inline
 def receive(
-    x: Samples,
-    base: int,
-    limit: int,
+    window: Window,
     first_symbol: int,
-    count: int,
     track: Record,
     demodulator: Demodulator,
     pulse: Pulse,
     symbols: Samples,
-    symbol_at: int,
     bits: Bits,
-    bit_at: int,
 ) -> None:
-    """Equalise and slice `count` symbols of the frame into `symbols` and `bits`."""
-    sps, slicer, stop = pulse.samples_per_symbol, demodulator.slicer, first_symbol + count
+    """Fill `symbols` with the frame's from `first_symbol` on, equalised, and `bits` with theirs."""
+    x, base, limit = window
+    sps, slicer, stop = pulse.samples_per_symbol, demodulator.slicer, first_symbol + symbols.size
+    symbol_at = bit_at = 0
     while first_symbol < stop:
         run = min(stop - first_symbol, SYMBOLS)
         time = first_symbol + (run - 1) / 2

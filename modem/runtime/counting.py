@@ -4,20 +4,18 @@ from collections import Counter
 
 import numpy as np
 
-from modem.arrays import Bits, Indices, Record
+from modem.arrays import Indices, Record
 from modem.jit import kernel
 from modem.nodes.destination import Frames
 from modem.nodes.layout import Layout
-from modem.nodes.relay_steps import Schedules
-from modem.phy.lattice import forced_slot
+from modem.nodes.relay import Schedules
 from modem.runtime.health import CLOCK_SLACK
 from modem.runtime.report import Counts
-from modem.timecode.code import TimeCode
+from modem.schemes.scheme import Referee
 from modem.transfer.messages import Message
 
 _FIRST_SLACK_SYMBOLS, _SLACK_SYMBOLS = 160, 2
-
-
+_UNKNOWN = -1  # in place of a number, which it stays where no frame was
 _CLOCK = np.dtype([(name, "f8") for name in ("period", "symbol", "number", "start", "slack")])
 
 
@@ -28,10 +26,11 @@ class FrameClock:
         period, symbol = layout.frame_samples, layout.samples_per_symbol
         before_first = (period, symbol, -1, first_start - period, _FIRST_SLACK_SYMBOLS * symbol)
         self._state = np.array([before_first], _CLOCK)[0]
+        self.numbers(np.zeros(0, np.int64))  # loads the kernel
 
     def numbers(self, starts: Indices, known: Indices | None = None) -> Indices:
-        """Each frame's number, or -1 where no frame was. In `known`, -1 means not known."""
-        numbers = np.full(starts.size, -1) if known is None else known
+        """Each frame's number. Those in `known` are taken as they are."""
+        numbers = np.full(starts.size, _UNKNOWN) if known is None else known
         _number_frames(self._state, starts, numbers)
         return numbers
 
@@ -39,7 +38,7 @@ class FrameClock:
 @kernel
 def _number_frames(last: Record, starts: Indices, numbers: Indices) -> None:
     for i in range(starts.size):
-        if numbers[i] < 0:
+        if numbers[i] == _UNKNOWN:
             steps = np.rint((starts[i] - last.start) / last.period)
             error = abs(starts[i] - last.start - steps * last.period)
             if steps < 1 or error > last.slack + CLOCK_SLACK * steps * last.period:
@@ -65,7 +64,9 @@ class DestinationCounter:
 
     def count(self, frames: Frames) -> None:
         contents, tally = frames.contents, self._tally
-        numbers = self._clock.numbers(frames.starts, np.where(contents.ok, contents.sequences, -1))
+        numbers = self._clock.numbers(
+            frames.starts, np.where(contents.ok, contents.sequences, _UNKNOWN)
+        )
         real = (numbers >= 0) & (numbers < self._message.frames)
         tally["false_detections"] += int(np.count_nonzero(~real & ~contents.ok))
         tally["undetected_errors"] += int(np.count_nonzero(~real & contents.ok))
@@ -100,77 +101,18 @@ class DestinationCounter:
 
 
 class RelayCounter:
-    """Counts the relay's wrong slots.
+    """Shows a scheme's referee the words that the relay followed, beside what was sent."""
 
-    After one wrong slot the relay is off the source's grid, and its later decisions are no longer
-    trials of the detector. So a frame counts up to its first error, where there was a choice.
-    """
-
-    def __init__(self, layout: Layout, message: Message, delay_samples: float) -> None:
-        self._layout, self._message = layout, message
+    def __init__(
+        self, layout: Layout, referee: Referee, message: Message, delay_samples: float
+    ) -> None:
+        self._layout, self._message, self.referee = layout, message, referee
         self._clock = FrameClock(layout, delay_samples)
-        self._code = TimeCode(layout.slots.pairs, layout.slots.component_pairs)
-        names = ["relay_word_errors"]
-        if layout.slots.sense_symbols:
-            names += [
-                "relay_silent_slots",
-                "relay_false_alarms",
-                "relay_busy_slots",
-                "relay_misses",
-            ]
-        self._names, self._tally = names, np.zeros(len(_TALLIED), np.int64)
 
     def count(self, frames: Schedules) -> None:
-        layout = self._layout
-        numbers = self._clock.numbers(frames.starts) - layout.lag_frames
+        numbers = self._clock.numbers(frames.starts) - self._layout.lag_frames
         real = (numbers >= 0) & (numbers < self._message.frames)
-        if not real.any():
-            return
-        bits = np.unpackbits(
-            self._message.packets_at(numbers[real]), axis=1, count=layout.time_bits
-        )
-        taken, sent = frames.words[real], frames.words[real]
-        # Ranking is the cheaper way, so the word sent is worked out only where it differs.
-        taken_bits, codewords = self._code.decode(taken)
-        wrong = (taken_bits != bits).any(axis=1) | ~codewords
-        if wrong.any():
-            sent[wrong] = self._code.encode(bits[wrong])
-        _tally_decisions(sent, taken, layout.slots.component_pairs, self._tally)
-
-    def counts(self) -> Counts:
-        return {name: int(self._tally[_TALLIED.index(name)]) for name in self._names}
-
-
-_TALLIED = (
-    "relay_silent_slots",
-    "relay_busy_slots",
-    "relay_false_alarms",
-    "relay_misses",
-    "relay_word_errors",
-)
-
-
-@kernel
-def _tally_decisions(sent: Bits, taken: Bits, component_pairs: int, tally: Indices) -> None:
-    """Add to `tally`, whose elements are named in `_TALLIED`."""
-    pairs, silent, busy = sent.shape[1] // 2, 0, 0
-    for frame in range(len(sent)):
-        ones = 0
-        for slot in range(2 * pairs):
-            kind = int(sent[frame, slot] > 0)
-            free = int(forced_slot(ones, slot - ones, pairs, component_pairs) < 0)
-            silent, busy = silent + free * (1 - kind), busy + free * kind
-            if taken[frame, slot] != kind:
-                tally[2 + kind] += 1
-                tally[4] += 1
-                break
-            ones += kind
-    tally[0] += silent
-    tally[1] += busy
-
-
-def load_kernels(layout: Layout) -> None:
-    """Have the counters' kernels ready before a stream starts."""
-    FrameClock(layout, 0).numbers(np.zeros(0, np.int64))
-    no_words = np.zeros((0, 2), np.uint8)
-    _tally_decisions(no_words, no_words, 1, np.zeros(len(_TALLIED), np.int64))
+        if real.any():
+            packets = self._message.packets_at(numbers[real])
+            time_bits = np.unpackbits(packets, axis=1, count=self._layout.time_bits)
+            self.referee.count(time_bits, frames.words[real])

@@ -23,7 +23,7 @@ class Health:
 
     def __init__(self, layout: Layout, fades: bool) -> None:
         self._fades, self._seen = fades, new_record(_SEEN)
-        self._sizes = layout.frame_samples, layout.samples_per_symbol, layout.slots.preamble_symbols
+        self._sizes = layout.frame_samples, layout.samples_per_symbol, layout.preamble_symbols
         self._position = self._zeros = self._dropouts = 0
         self.watch_frames(np.zeros(0, np.int64), *np.zeros((2, 0), np.float32))  # loads the kernel
 

@@ -12,9 +12,9 @@ from typing import Any
 from modem.errors import InputError, describe
 from modem.files import check_writable, make_folder, replace_file
 from modem.io.capture import Recorder, check_new_recording
-from modem.nodes.layout import layout_of
 from modem.scenario.keys import as_tables
 from modem.scenario.model import Scenario
+from modem.schemes import layout_of
 from modem.transfer.messages import FileMessage, Message, Pattern
 
 DEFAULT_FRAMES = 1000

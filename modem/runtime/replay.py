@@ -15,7 +15,6 @@ from modem.files import check_apart
 from modem.io.capture import Capture, resample
 from modem.io.capture.sigmf_pair import pair_paths
 from modem.io.streams import Sender
-from modem.nodes.layout import layout_of
 from modem.runtime.job import SENT_COPY, TAPS, Job
 from modem.runtime.live.pacing import Clock
 from modem.runtime.report import Outcome, Report, make_report
@@ -23,6 +22,7 @@ from modem.runtime.stages import BLOCK_SAMPLES, DestinationStage, RelayStage
 from modem.runtime.warm_up import warm_up
 from modem.scenario.keys import at_snr, build, changed
 from modem.scenario.model import PATHS, Scenario, snr_of
+from modem.schemes import layout_of
 
 _HOP_INTO = {"relay": "source_relay", "destination": "relay_destination"}
 _TAPS_FOR = {"relay": ("source-tx", "relay-rx"), "destination": ("relay-tx", "destination-rx")}
@@ -58,6 +58,7 @@ def replay_capture(
     capture: Capture,
     scenario: Scenario | None = None,
     settings: Mapping[str, object] | None = None,
+    *,
     role: str | None = None,
     snr_db: float | None = None,
     receive: Path | None = None,

@@ -6,10 +6,9 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from modem.errors import InputError
-from modem.nodes.layout import Layout, layout_of
-from modem.scenario.keys import changed
+from modem.nodes.layout import Layout
 from modem.scenario.model import PATHS, Scenario, snr_db_of, snr_of
+from modem.schemes import conventional_layout, layout_of
 
 # Whole numbers by name. One that can't be known is left out.
 Counts = dict[str, int]
@@ -144,31 +143,23 @@ def make_report(
     )
 
 
-def conventional_layout(scenario: Scenario) -> Layout | None:
-    """The baseline's frame, unless it would pass the limit on a frame's length."""
-    try:
-        return layout_of(changed(scenario, {"frame.scheme": "conventional"}))
-    except InputError:
-        return None
-
-
 def _ratio(part: int | None, whole: int | None) -> float | None:
     return part / whole if part is not None and whole else None
 
 
 def _signal_to_noise(scenario: Scenario, layout: Layout, known: Collection[str]) -> dict[str, Any]:
     """Es/N0 of each path in use, and Eb/N0 with each sender's energy as at its next node."""
-    slots = layout.slots
     switches = (scenario.source_relay, scenario.relay_destination, scenario.relay_destination)
     used = [name for name, signal in zip(PATHS, layout.signals, strict=True) if signal]
     noisy = [n for n, hop in zip(PATHS, switches, strict=True) if n in known and hop.channel]
     fields = {f"{name}_snr_db": snr_db_of(scenario, name) for name in used if name in noisy}
     if len(fields) == len(used):
-        energy = snr_of(scenario, used[0]) * (
-            slots.preamble_symbols + slots.pairs * slots.one_symbols
+        sent, forwarded = (
+            layout.preamble_symbols + layout.slots * symbols
+            for symbols in (layout.one_symbols, layout.forward_symbols)
         )
+        energy = snr_of(scenario, used[0]) * sent
         if "relay_destination" in used:
-            forwarded = slots.preamble_symbols + slots.pairs * slots.forward_symbols
             energy += snr_of(scenario, "relay_destination") * forwarded
         fields["ebn0_db"] = 10 * math.log10(energy / (8 * layout.user_bytes))
     return fields

@@ -9,15 +9,14 @@ import numpy as np
 from modem.arrays import Samples
 from modem.io.capture import Recorder
 from modem.nodes.channels import Channel, hop_delay_samples, lead_in_samples, tail_samples
-from modem.nodes.destination import Destination, Frames
-from modem.nodes.layout import layout_of
-from modem.nodes.relay import Relay
-from modem.nodes.source import Emission, Source
+from modem.nodes.destination import Frames
+from modem.nodes.source import Emission
 from modem.runtime.counting import DestinationCounter, RelayCounter
 from modem.runtime.health import Health
 from modem.runtime.job import Job
 from modem.runtime.report import Outcome
 from modem.scenario.model import HOPS
+from modem.schemes import scheme_of
 from modem.transfer.reassembly import Reassembly
 
 # Python costs about half a millisecond a block, and larger blocks than this gain nothing.
@@ -29,8 +28,8 @@ class Stage(contextlib.ExitStack):
 
     def __init__(self, job: Job) -> None:
         super().__init__()
-        self.job, self.layout = job, layout_of(job.scenario)
-        self.message = job.message
+        self.job, self.scheme = job, scheme_of(job.scenario)
+        self.layout, self.message = self.scheme.layout, job.message
         self.watch: Callable[[Samples], None] = lambda block: None
         self.samples = 0
 
@@ -53,7 +52,7 @@ def _silence(samples: int) -> Emission:
 class SourceStage(Stage):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self._source = Source(self.layout)
+        self._source = self.scheme.source()
         self._recording = self._recorder("source-tx")
         self.frames = 0
 
@@ -92,7 +91,7 @@ class ReceivingStage(Stage):
     def __init__(self, job: Job, hop: str, channel: bool) -> None:
         super().__init__(job)
         scenario = job.scenario
-        self.channel = Channel(scenario, hop) if channel else None
+        self.channel = Channel(scenario, self.layout, hop) if channel else None
         delays = (hop_delay_samples(scenario, name) for name in HOPS[: HOPS.index(hop) + 1])
         self._delay = lead_in_samples(scenario) + sum(delays)
         lead = hop if self.layout.payload_bits else "source_destination"
@@ -108,10 +107,10 @@ class ReceivingStage(Stage):
 class RelayStage(ReceivingStage):
     def __init__(self, job: Job, channel: bool = True, out: Path | None = None) -> None:
         super().__init__(job, "source_relay", channel)
-        self.relay = Relay(self.layout)
+        self.relay = self.scheme.relay()
         self._counter = None
-        if self.message and self.layout.slots.signal_time:
-            self._counter = RelayCounter(self.layout, self.message, self._delay)
+        if self.message and (referee := self.scheme.referee()):
+            self._counter = RelayCounter(self.layout, referee, self.message, self._delay)
         self._heard, self._sent = self._recorder("relay-rx"), self._recorder("relay-tx", out)
         self.frames = 0
 
@@ -132,7 +131,7 @@ class RelayStage(ReceivingStage):
     def finish(self) -> Outcome:
         counts = {"relay_frames": self.frames, "samples": self.samples}
         counts |= {"bad_samples": self.relay.input.bad_samples, **self._health.counts()}
-        return Outcome(counts | (self._counter.counts() if self._counter else {}))
+        return Outcome(counts | (self._counter.referee.counts() if self._counter else {}))
 
 
 class DestinationStage(ReceivingStage):
@@ -140,7 +139,7 @@ class DestinationStage(ReceivingStage):
 
     def __init__(self, job: Job, channel: bool = True, certain: bool = True) -> None:
         super().__init__(job, "relay_destination", channel)
-        self.destination = Destination(self.layout, job.scenario.destination.detector)
+        self.destination = self.scheme.destination()
         self.reassembly = Reassembly(self.layout.user_bytes, job.receive)
         self.callback(self.reassembly.close)
         self._counter = None
@@ -200,7 +199,7 @@ class DestinationStage(ReceivingStage):
         if delivery.frames_sent is not None and whole_stream:
             on_air = delivery.frames_sent + self.layout.lag_frames
             counts["frames_sent"] = delivery.frames_sent
-            counts["airtime_symbols"] = on_air * self.layout.slots.frame_symbols
+            counts["airtime_symbols"] = on_air * self.layout.frame_symbols
         fields = {
             "complete": not delivery.lost_frames,
             "lost_frames": delivery.lost_frames,

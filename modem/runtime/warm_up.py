@@ -6,10 +6,8 @@ import numpy as np
 
 from modem.nodes.coding import Flow
 from modem.nodes.layout import Layout
-from modem.runtime import counting
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
-from modem.timecode.code import TimeCode
 
 
 def warm_up(role: str, job: Job) -> None:
@@ -26,9 +24,9 @@ def warm_up(role: str, job: Job) -> None:
             stage.channel.process(silence, index)
         stage.process(silence)
     layout = stage.layout
-    code = TimeCode(layout.slots.pairs, layout.slots.component_pairs)
-    code.decode(code.encode(np.zeros((1, layout.time_bits), np.uint8)))
-    counting.load_kernels(layout)
+    if referee := stage.scheme.referee():  # it loads the time code's kernels too
+        bits = np.zeros((1, layout.time_bits), np.uint8)
+        referee.count(bits, np.zeros((1, layout.word_slots), np.uint8))
     if role == "destination" or layout.forwarding == "decode":
         _warm_decoders(layout)
 
@@ -40,7 +38,7 @@ def warm_up_link(job: Job) -> None:
 
 def _warm_decoders(layout: Layout) -> None:
     signal = next(filter(None, layout.signals))
-    for choice in {layout.first_code, layout.second_code, layout.direct_code}:
+    for choice in set(layout.codes):
         flow = Flow(choice, 72, 1, 1024)
         sent = flow.encode(np.zeros((1, 72), np.uint8))[0]
         flow.decode(sent, np.ones((1, 1024), np.complex64), np.ones(1, np.float32), signal, False)

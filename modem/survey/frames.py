@@ -4,11 +4,10 @@ from typing import Any
 
 from modem.arrays import Bits
 from modem.io.capture import Capture
-from modem.nodes.destination import Destination, Frames
-from modem.nodes.layout import layout_of
-from modem.nodes.relay import Relay
+from modem.nodes.destination import Frames
 from modem.runtime.replay import blocks_at_rate, natural_role, recorded_scenario, recorded_tap
 from modem.scenario.model import Scenario
+from modem.schemes import scheme_of
 from modem.survey.summary import Survey
 
 MAX_LISTED = 10_000
@@ -28,7 +27,8 @@ def _find_frames(capture: Capture, scenario: Scenario | None, notes: list[str]) 
     A capture that doesn't say where it was made is tried on both. Positions are in its own samples.
     """
     scenario = scenario or recorded_scenario(capture) or Scenario.model_validate({})
-    layout = layout_of(scenario)
+    scheme = scheme_of(scenario)
+    layout = scheme.layout
     ratio = (
         capture.sample_rate or scenario.waveform.sample_rate_hz
     ) / scenario.waveform.sample_rate_hz
@@ -43,7 +43,7 @@ def _find_frames(capture: Capture, scenario: Scenario | None, notes: list[str]) 
             first, last = (
                 max(0, round(at * ratio)) for at in (start, start + layout.frame_samples)
             )
-            text = "".join(map(str, word)) if layout.slots.signal_time else None
+            text = "".join(map(str, word)) or None
             listed.append(
                 {
                     "start": first,
@@ -58,7 +58,7 @@ def _find_frames(capture: Capture, scenario: Scenario | None, notes: list[str]) 
     if not 1 / _RATE_RATIO <= ratio <= _RATE_RATIO:
         notes.append("no frames were looked for: the sample rate is too far from the scenario's")
         return {"frames_found": None, "frames": []}
-    relay, destination = Relay(layout), Destination(layout, scenario.destination.detector)
+    relay, destination = scheme.relay(), scheme.destination()
 
     def note_received(batches: list[Frames]) -> None:
         for frames in batches:

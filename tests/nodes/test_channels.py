@@ -4,29 +4,33 @@ from scipy import stats
 from support import link
 
 from modem.nodes.channels import Channel, hop_delay_samples
-from modem.nodes.layout import layout_of
 from modem.scenario.model import snr_db_of
+from modem.schemes import layout_of
 
 HOP = "source_relay"
 ONES = np.ones(400_000, np.complex64)
 
 
+def channel(scenario, hop):
+    return Channel(scenario, layout_of(scenario), hop)
+
+
 def through(x, snr_db=140, **settings):
     """The first hop's output, over its gain."""
     scenario = link(snr_db, **{f"{HOP}__{key}": value for key, value in settings.items()})
-    return Channel(scenario, HOP).process(x) / 10 ** (snr_db / 20)
+    return channel(scenario, HOP).process(x) / 10 ** (snr_db / 20)
 
 
 @pytest.mark.parametrize("sps", [1, 4])
 def test_snr_is_es_over_n0_after_the_matched_filter(sps):
-    y = Channel(link(7, waveform__samples_per_symbol=sps), HOP).process(ONES)[1000:]
+    y = channel(link(7, waveform__samples_per_symbol=sps), HOP).process(ONES)[1000:]
     symbols = y.reshape(-1, sps).mean(axis=1)
     assert np.var(symbols) == pytest.approx(1, rel=4 / symbols.size**0.5)
     assert abs(symbols.mean()) ** 2 == pytest.approx(10**0.7, rel=0.01)
 
 
 def test_noise_does_not_depend_on_the_signal():
-    quiet, loud = (Channel(link(0, hops__phase_deg=0), HOP).process(ONES * k)[999:] for k in (0, 5))
+    quiet, loud = (channel(link(0, hops__phase_deg=0), HOP).process(ONES * k)[999:] for k in (0, 5))
     np.testing.assert_allclose(loud - quiet, 5, atol=1e-5)
 
 
@@ -41,7 +45,7 @@ def test_path_loss():
 
 
 def test_the_default_has_a_phase_and_a_delay_that_change_with_the_seed():
-    outputs = [Channel(link(100, seed=seed), HOP).process(ONES[:999]) for seed in range(6)]
+    outputs = [channel(link(100, seed=seed), HOP).process(ONES[:999]) for seed in range(6)]
     assert len({np.argmax(np.abs(y) > 100) for y in outputs}) > 4
     assert len({np.angle(y[-1]).round(1) for y in outputs}) > 4
 
@@ -86,7 +90,7 @@ def test_block_fading_holds_for_a_frame(fading, k):
     )
     period = layout_of(scenario).frame_samples
     frames = (
-        Channel(scenario, HOP).process(ONES[: 32 + 1900 * period])[32:].reshape(-1, period) / 1e7
+        channel(scenario, HOP).process(ONES[: 32 + 1900 * period])[32:].reshape(-1, period) / 1e7
     )
     assert np.abs(frames - frames[:, :1]).max() < 1e-5
     law = stats.rice((2 * k) ** 0.5, scale=(2 * k + 2) ** -0.5)
@@ -96,5 +100,5 @@ def test_block_fading_holds_for_a_frame(fading, k):
 def test_a_channel_that_is_off_changes_nothing():
     x = np.arange(99).astype(np.complex64)
     np.testing.assert_array_equal(
-        Channel(link(base="radio", hops__channel=False), HOP).process(x), x
+        channel(link(base="radio", hops__channel=False), HOP).process(x), x
     )

@@ -4,13 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import link, streams
 
-from modem.nodes.destination import Destination
-from modem.nodes.layout import layout_of
 from modem.nodes.packets import PacketFormat
-from modem.nodes.relay import Relay
 from modem.phy.noise import Noise
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage
+from modem.schemes import layout_of, scheme_of
 
 SCENARIO = link(frame__pairs=40)
 LAYOUT = layout_of(SCENARIO)
@@ -23,18 +21,18 @@ def heard():
 
 
 def good_frames(samples):
-    node = Destination(LAYOUT)
+    node = scheme_of(SCENARIO).destination()
     batches = node.process(samples) + node.flush()
     return [n for frames in batches for n in frames.contents.sequences[frames.contents.ok]]
 
 
 def first_start(samples):
-    return int(Destination(LAYOUT).process(samples)[0].starts[0])
+    return int(scheme_of(SCENARIO).destination().process(samples)[0].starts[0])
 
 
 def test_ten_million_samples_of_noise_deliver_nothing():
-    noise, layout = Noise(np.random.SeedSequence(0)), layout_of(link())
-    destination, relay = Destination(layout), Relay(layout)
+    noise, scheme = Noise(np.random.SeedSequence(0)), scheme_of(link())
+    destination, relay = scheme.destination(), scheme.relay()
     for _ in range(40):
         block = np.zeros(250_000, np.complex64)
         noise.add(block, 4.0)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import assert_count, link, simulate
 
-from modem.measure.prediction import predict
 from modem.phy.constellations import Layer
 from modem.scenario.model import HOPS
+from modem.schemes import scheme_of
 from modem.theory.error_rates import bit_error_rate
 
 ONE_SAMPLE = {"waveform__samples_per_symbol": 1}
@@ -115,7 +115,7 @@ def test_predictions_are_within_half_a_db(snr_db, settings):
     scenario = link(snr_db, **ONE_SAMPLE, **settings)
     measured = simulate(scenario, 2000).fer
     assert 0.02 < measured < 0.9
-    assert predict(scenario, -0.5).fer < measured < predict(scenario, 0.5).fer
+    assert scheme_of(scenario).predict(-0.5).fer < measured < scheme_of(scenario).predict(0.5).fer
 
 
 @pytest.mark.parametrize(("scheme", "snr_db"), [("signal-time", 14.25), ("conventional", 12.2)])
@@ -152,7 +152,10 @@ def test_rayleigh_fading_loses_what_theory_says():
     survives = 1.0
     for hop in HOPS:
         survives *= np.mean(
-            [1 - predict(link(60, **{f"{hop}__snr_db": 22 + db})).fer for db in fades_db]
+            [
+                1 - scheme_of(link(60, **{f"{hop}__snr_db": 22 + db})).predict().fer
+                for db in fades_db
+            ]
         )
     assert_count(lost(simulate(link(22, hops__fading="rayleigh"), 3000)), 3000, 1 - survives, 0.1)
 

@@ -10,15 +10,15 @@ from typing import Any
 from modem.errors import InputError
 from modem.files import check_unclaimed, make_folder, write_csv, write_text
 from modem.measure.compare.search import Radios, finalists, twin
-from modem.measure.prediction import paper_rate
 from modem.measure.rows import Row, gain_between, measured_row
 from modem.measure.sweep.folder import read_record, versions
 from modem.measure.sweep.plan import SCHEMES, Design
 from modem.measure.workers import measure, open_pool, reseeded, result_of
-from modem.nodes.layout import CodeChoice, layout_of
+from modem.nodes.layout import CodeChoice
 from modem.scenario.files import write_scenario
 from modem.scenario.keys import as_tables, changed
 from modem.scenario.model import HOPS, Scenario, snr_db_of, snr_of
+from modem.schemes import layout_of, scheme_of
 from modem.theory.bounds import two_hop_bound
 from modem.version import __version__
 
@@ -168,7 +168,7 @@ def _row(snr_db: float, scenarios: list[Scenario], measured: list[Row], folder: 
         ends = (f"gain_{name}", f"gain_{name}_low", f"gain_{name}_high")
         row |= dict(zip(ends, gain_between(measured[0], other), strict=True))
     return row | {
-        "paper_rate": paper_rate(ours),
+        "paper_rate": scheme_of(ours).paper_rate(),
         "upper_bound": two_hop_bound(*(snr_of(ours, hop) for hop in HOPS)),
     }
 
@@ -191,8 +191,4 @@ def settings_text(scenario: Scenario) -> str:
         )
 
     hops = dict.fromkeys([hop(HOPS[0], layout.first_code), hop(HOPS[1], layout.second_code)])
-    parts = [" > ".join(hops)]
-    if layout.slots.signal_time:
-        schedule = "announce" if layout.announces else f"w={layout.slots.sense_symbols}"
-        parts += [f"{layout.slot_bits}-bit slots", schedule, *["decode"] * layout.lag_frames]
-    return ", ".join(parts)
+    return ", ".join([" > ".join(hops), *scheme_of(scenario).settings_text()])

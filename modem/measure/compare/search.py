@@ -2,29 +2,27 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 from modem.errors import InputError
-from modem.measure.prediction import hop_hazard, predict
-from modem.nodes.layout import ANNOUNCED_BITS, CodeChoice, layout_of
+from modem.nodes.layout import CodeChoice
 from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal
 from modem.phy.fec import RATES
 from modem.scenario.keys import changed, value_of
 from modem.scenario.model import HOPS, Scenario, snr_of
-from modem.timecode.counting import MAX_PAIRS, whole_bits
+from modem.schemes import SCHEDULES, layout_of, scheme_of
+from modem.schemes.conventional.scheme import Conventional
+from modem.schemes.prediction import hop_hazard
+from modem.schemes.scheme import HopOption, Scheme, Settings
 
-MAX_SLOT_BITS = 192
-_SLOT_MULTIPLES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 96)
-_SENSE_SYMBOLS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 _OPTIONS_PER_HOP = 4
 # The search is repeated with the link weaker by each margin, and so many finalists are kept from
 # each. That way a real receiver's losses, or fades, can't leave only settings that fail.
 _MARGINS = ((0.0, 3), (0.4, 2), (1.2, 1))
 _FADING_MARGINS = tuple((float(db), 1) for db in range(0, 24, 3))
-Settings = dict[str, object]
+_KINDS: dict[str, type[Scheme]] = {"signal-time": SCHEDULES["sense"], "conventional": Conventional}
 
 
 @dataclass(frozen=True)
@@ -48,15 +46,6 @@ def radios_with(modulations: Sequence[str] | None, codes: Sequence[str] | None) 
     )
 
 
-class HopOption(NamedTuple):
-    modulation: str
-    code: CodeChoice
-
-    @property
-    def bits(self) -> int:
-        return BITS_PER_SYMBOL[self.modulation]
-
-
 def finalists(link: Scenario, radios: Radios, scheme: str) -> list[Scenario]:
     """A few scenarios of the scheme, whose frames hold about as many bits as the link's own."""
     packet_bits = 8 * (layout_of(link).packet_bits // 8)
@@ -70,12 +59,14 @@ def finalists(link: Scenario, radios: Radios, scheme: str) -> list[Scenario]:
             for hop in HOPS
         )
         for first, second in itertools.product(*options):
-            for settings in _settings(first, second, scheme, packet_bits):
+            for settings in _KINDS[scheme].candidates(first, second, packet_bits):
+                settings = _hop_settings(first, second) | settings
                 key = tuple(settings.items())
                 if key not in built:
                     built[key] = _workable(link, settings)
                 if scenario := built[key]:
-                    scored.append((predict(scenario, margin_db).goodput_bits_per_symbol, scenario))
+                    expected = scheme_of(scenario).predict(margin_db)
+                    scored.append((expected.goodput_bits_per_symbol, scenario))
         scored.sort(key=lambda pair: -pair[0])
         chosen += [scenario for _, scenario in scored[:count] if scenario not in chosen]
     if not chosen:
@@ -120,13 +111,10 @@ def _hop_options(snr: float, radios: Radios, packet_bits: int) -> list[HopOption
     return list(dict.fromkeys(near))
 
 
-def _settings(
-    first: HopOption, second: HopOption, scheme: str, packet_bits: int
-) -> Iterator[Settings]:
-    same_code, uncoded = first.code == second.code, first.code.name == second.code.name == "none"
-    common: Settings = {
+def _hop_settings(first: HopOption, second: HopOption) -> Settings:
+    same_code = first.code == second.code
+    return {
         "description": None,
-        "frame.scheme": scheme,
         "frame.component_pairs": None,
         "frame.user_bytes": None,
         "destination.detector": "lattice",
@@ -142,37 +130,3 @@ def _settings(
         if same_code or second.code.name == "none"
         else second.code.rate,
     }
-    best = "regenerate" if uncoded else "decode"
-    if scheme == "conventional":
-        yield common | {"relay.forwarding": best, "frame.user_bytes": packet_bits // 8 - 8}
-        return
-    for forwarding in dict.fromkeys([best, "regenerate" if same_code else best]):
-        for slots in _slot_settings(first, second, packet_bits):
-            yield common | {"relay.forwarding": forwarding} | slots
-
-
-def _slot_settings(first: HopOption, second: HopOption, packet_bits: int) -> Iterator[Settings]:
-    sensed = [math.lcm(first.bits, second.bits) * multiple for multiple in _SLOT_MULTIPLES]
-    # An announcing slot holds two more bits and is padded, so the sizes that waste least are tried.
-    sizes = range(second.bits, MAX_SLOT_BITS + 1, second.bits)
-    least = min(-(bits + ANNOUNCED_BITS) % first.bits for bits in sizes)
-    snug = [bits for bits in sizes if -(bits + ANNOUNCED_BITS) % first.bits == least]
-    announced = sorted({*sizes[:4], *(snug[m - 1] for m in _SLOT_MULTIPLES if m <= len(snug))})
-    for schedule, tried in (("sense", sensed), ("announce", announced)):
-        for slot_bits in (size for size in tried if size <= MAX_SLOT_BITS):
-            pairs = _pairs_for(packet_bits, slot_bits, first.code)
-            windows = [w for w in _SENSE_SYMBOLS if w * first.bits <= slot_bits]
-            for window in windows if schedule == "sense" else [None]:
-                yield {
-                    "frame.pairs": pairs,
-                    "frame.slot_bits": slot_bits,
-                    "relay.schedule": schedule,
-                    "relay.sense_symbols": window,
-                }
-
-
-def _pairs_for(packet_bits: int, slot_bits: int, code: CodeChoice) -> int:
-    """The number of pairs whose frame comes nearest to holding `packet_bits`."""
-    guess = int(packet_bits / (slot_bits * Fraction(code.rate) + 2))
-    near = range(max(1, min(guess, MAX_PAIRS)), min(guess + 8, MAX_PAIRS) + 1)
-    return min(near, key=lambda n: abs(whole_bits(n) + code.fitting(n * slot_bits) - packet_bits))

@@ -14,10 +14,10 @@ from typing import Any
 from modem.errors import InputError, suggestion
 from modem.measure.rows import Row, measured_row
 from modem.measure.workers import Batch, reseeded
-from modem.nodes.layout import layout_of
 from modem.runtime.report import Counts, add_counts
 from modem.scenario.keys import KEYS, at_snr, changed, check_key, value_of
 from modem.scenario.model import HOPS, PATHS, Scenario
+from modem.schemes import layout_of
 
 SCHEMES = ("signal-time", "conventional")
 MAX_POINTS = 10_000
@@ -120,9 +120,7 @@ class Point:
     def __post_init__(self) -> None:
         layout = layout_of(self.scenario)
         self.key = json.dumps(self.labels, sort_keys=True)
-        self._first = 2 ** max(
-            1, round(math.log2(_FIRST_BATCH_SYMBOLS / layout.slots.frame_symbols))
-        )
+        self._first = 2 ** max(1, round(math.log2(_FIRST_BATCH_SYMBOLS / layout.frame_symbols)))
         self._doublings = _MOST_DOUBLINGS
         if "turbo" in (layout.first_code.name, layout.second_code.name):
             self._first, self._doublings = min(self._first, _TURBO_BATCH_FRAMES), 0

@@ -20,13 +20,13 @@ from modem.errors import InputError, LinkError
 from modem.io.endpoints import ANY_FREE_PORT, Endpoint, endpoint
 from modem.io.streams import Control, Receiver, Sender, Tap
 from modem.jit import on_first_compile
-from modem.nodes.layout import layout_of
 from modem.runtime.job import Job
 from modem.runtime.live.pacing import Clock
 from modem.runtime.live.pumps import Ending, pump_destination, pump_relay, pump_source
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 from modem.runtime.warm_up import warm_up
 from modem.scenario.keys import build
+from modem.schemes import layout_of
 from modem.throttle import throttled
 
 _GRACE_SECONDS = 3.0

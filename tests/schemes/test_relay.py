@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from support import link, streams
 
-from modem.nodes.layout import layout_of
-from modem.nodes.relay import Relay
+from modem.schemes import scheme_of
 
 SMALL = {"frame__pairs": 16}
 MODES = {
@@ -48,10 +47,10 @@ every_mode = pytest.mark.parametrize("mode", MODES)
 
 @functools.cache
 def exchange(mode):
-    layout, heard = layout_of(MODES[mode]), streams(MODES[mode], 3)[0]
-    out = Relay(layout).process(heard)
-    assert np.count_nonzero(out) > layout.frame_samples / 2
-    return layout, heard, out
+    scheme, heard = scheme_of(MODES[mode]), streams(MODES[mode], 3)[0]
+    out = scheme.relay().process(heard)
+    assert np.count_nonzero(out) > scheme.layout.frame_samples / 2
+    return scheme, heard, out
 
 
 def junk(size, seed=0):
@@ -64,14 +63,14 @@ def junk(size, seed=0):
 
 @every_mode
 def test_causal(mode):
-    layout, heard, out = exchange(mode)
+    scheme, heard, out = exchange(mode)
     starts = np.flatnonzero((out[1:] != 0) & (out[:-1] == 0)) + 1
     cuts = np.concatenate(
         [starts[:20], starts[-4:], np.random.default_rng(0).integers(0, heard.size, 8)]
     )
     changed_later = 0
     for k in cuts:
-        other = Relay(layout).process(np.concatenate([heard[:k], junk(heard.size - k)]))
+        other = scheme.relay().process(np.concatenate([heard[:k], junk(heard.size - k)]))
         np.testing.assert_array_equal(other[: k + 1], out[: k + 1])
         changed_later += not np.array_equal(other, out)
     assert changed_later
@@ -79,16 +78,16 @@ def test_causal(mode):
 
 @every_mode
 def test_half_duplex(mode):
-    layout, heard, out = exchange(mode)
+    scheme, heard, out = exchange(mode)
     np.testing.assert_array_equal(
-        Relay(layout).process(np.where(out != 0, junk(out.size), heard)), out
+        scheme.relay().process(np.where(out != 0, junk(out.size), heard)), out
     )
 
 
 @every_mode
 def test_blocks_that_end_at_its_deadlines_change_nothing(mode):
-    layout, heard, out = exchange(mode)
-    relay, stop = Relay(layout), 2 * layout.frame_samples
+    scheme, heard, out = exchange(mode)
+    relay, stop = scheme.relay(), 2 * scheme.layout.frame_samples
     edges = np.flatnonzero(np.diff(out[:stop] != 0))
     cuts = np.unique(np.add.outer(edges, [-1, 0, 1, 2]))
     parts = [relay.process(block) for block in np.split(heard, cuts)]
@@ -96,8 +95,10 @@ def test_blocks_that_end_at_its_deadlines_change_nothing(mode):
 
 
 def test_it_is_deaf_while_it_turns_around():
-    layout, heard, out = exchange("turnaround")
-    turning = np.convolve(out != 0, np.ones(2 * 3 * layout.samples_per_symbol + 1), "same") > 0
+    scheme, heard, out = exchange("turnaround")
+    turning = (
+        np.convolve(out != 0, np.ones(2 * 3 * scheme.layout.samples_per_symbol + 1), "same") > 0
+    )
     np.testing.assert_array_equal(
-        Relay(layout).process(np.where(turning, junk(out.size), heard)), out
+        scheme.relay().process(np.where(turning, junk(out.size), heard)), out
     )

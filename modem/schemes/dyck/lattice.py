@@ -12,6 +12,8 @@ from modem.jit import inline, kernel
 from modem.phy.vectors import floats
 from modem.phy.vectors.floats import LANES, Floats
 
+FREE = -1  # in place of a slot's kind, where the Dyck rule allows both
+
 
 def lattice_scratch(pairs: int) -> tuple[Reals, NDArray[np.uint16]]:
     """The work space of `best_word`."""
@@ -83,12 +85,12 @@ def slot_times(
 
 @inline
 def forced_slot(ones: int, zeros: int, pairs: int, component_pairs: int) -> int:
-    """The only slot that the Dyck rule allows next, or -1 if both are possible."""
+    """The only slot that the Dyck rule allows next, or FREE."""
     if ones == zeros:
         return 1
     if ones == pairs or (component_pairs < pairs and ones % component_pairs == 0):
         return 0
-    return -1
+    return FREE
 
 
 @kernel
@@ -104,7 +106,7 @@ def thresholded_word(
     ones = zeros = 0
     for slot in range(word.size):
         kind = forced_slot(ones, zeros, word.size // 2, word.size // 2)
-        if kind < 0:
+        if kind == FREE:
             start, energy = ones * one_symbols + zeros * zero_symbols, 0.0
             for t in range(start, start + window):
                 energy += amplitude[t] ** 2

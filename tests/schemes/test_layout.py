@@ -4,35 +4,34 @@ from hypothesis import strategies as st
 from support import link, simulate
 
 from modem import InputError
-from modem.nodes.layout import layout_of
 from modem.phy.constellations import BITS_PER_SYMBOL
-from modem.runtime.report import conventional_layout
+from modem.schemes import conventional_layout, layout_of
 
 
 def test_the_default_frame():
     ours, plain = layout_of(link()), conventional_layout(link())
     assert (ours.time_bits, ours.payload_bits, plain.payload_bits) == (288, 1800, 2088)
-    assert (ours.slots.frame_symbols, plain.slots.frame_symbols) == (1950 + 96, 2088 + 96)
+    assert (ours.frame_symbols, plain.frame_symbols) == (1950 + 96, 2088 + 96)
     assert ours.user_bytes == plain.user_bytes == 2088 // 8 - 8
 
 
 @pytest.mark.parametrize("settings", [{"relay__turnaround_symbols": 8}, {"waveform__pulse": "rrc"}])
 def test_turnaround_and_filter_delay_are_charged_each_way(settings):
     scenario = link(**settings)
-    assert layout_of(scenario).slots.frame_symbols == 2046 + 2 * 8 * (150 + 1)
-    assert conventional_layout(scenario).slots.frame_symbols == 2184 + 2 * 8
+    assert layout_of(scenario).frame_symbols == 2046 + 2 * 8 * (150 + 1)
+    assert conventional_layout(scenario).frame_symbols == 2184 + 2 * 8
 
 
 def test_slots_have_unequal_lengths():
     slots = layout_of(
         link(source_relay__modulation="64qam", relay_destination__modulation="bpsk")
-    ).slots
+    ).timing
     assert (slots.one_symbols, slots.zero_symbols) == (2, 1 + 12)
 
 
 def test_announcing_costs_what_sensing_does_with_qpsk_and_less_with_qam():
     def symbols(schedule, **settings):
-        return layout_of(link(relay__schedule=schedule, **settings)).slots.frame_symbols
+        return layout_of(link(relay__schedule=schedule, **settings)).frame_symbols
 
     assert symbols("announce") == symbols("sense")
     qam = {"source_relay__modulation": "16qam", "frame__slot_bits": 10}

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from modem.phy.constellations import Layer, Signal, points
-from modem.phy.lattice import best_word, lattice_scratch
 from modem.phy.sensing import ratio_table, window_ratios
 from modem.phy.vectors.floats import LANES
+from modem.schemes.dyck.lattice import best_word, lattice_scratch
 
 
 @given(st.integers(1, 40), st.integers(1, 7), st.integers(1, 7), st.booleans(), st.integers(0, 99))

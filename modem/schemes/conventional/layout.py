@@ -1,0 +1,44 @@
+"""The conventional frame. docs/link.md has the picture."""
+
+import bisect
+from dataclasses import dataclass
+
+import numpy as np
+
+from modem.arrays import Bits, Indices
+from modem.nodes.layout import Layout, Radios, symbols_for
+from modem.scenario.model import Scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class BurstLayout(Layout):
+    def timetable(self, word: Bits) -> tuple[Bits, Indices]:
+        edges = self.preamble_symbols, self.preamble_symbols + self.one_symbols, self.frame_symbols
+        return np.array([1, 0], np.uint8), np.array(edges)
+
+
+def lay_out(scenario: Scenario, bits: int) -> BurstLayout:
+    """The shortest frame that holds a packet of `bits`."""
+    radios, relayed = Radios(scenario), scenario.direct.zeta != 0
+
+    def through_relay(symbols: int) -> int:
+        return radios.first_code.fitting(symbols * radios.first_bits * relayed)
+
+    def capacity(symbols: int) -> int:
+        return through_relay(symbols) + radios.direct_code.fitting(symbols * radios.direct_bits)
+
+    t1 = bisect.bisect_left(range(4 * bits), bits, key=capacity)
+    payload = min(bits, through_relay(t1))
+    t2 = symbols_for(radios.second_code.coded_bits(payload), radios.second_bits)
+    second_part = radios.preamble + t2 + 2 * radios.guard if relayed else radios.span
+    return BurstLayout(
+        **radios.fields(),
+        frame_symbols=radios.preamble + t1 + second_part,
+        relay_preamble_at=radios.preamble + t1 + radios.guard,
+        idle_symbols=radios.turnaround * relayed,
+        one_symbols=t1,
+        forward_symbols=t2,
+        slot_bits=radios.first_code.coded_bits(payload),
+        payload_bits=payload,
+        direct_bits=bits - payload,
+    )

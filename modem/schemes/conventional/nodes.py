@@ -1,0 +1,74 @@
+"""The conventional link's three nodes. The relay has the whole burst before it sends."""
+
+import numpy as np
+
+from modem.arrays import Bits, Indices
+from modem.jit import kernel
+from modem.nodes.destination import Ears, next_frame
+from modem.nodes.forwarding import Forwarder, ForwardingRelay, hear_slot, send_preamble, send_slot
+from modem.nodes.layout import Layout
+from modem.nodes.listener import Listener, preview, sample_of
+from modem.nodes.relay import IN_FRAME, Air, begin_frame, end_frame, go_deaf, stay_deaf
+from modem.nodes.slots import Rows, SlotDestination, receive_slots
+from modem.nodes.source import Emission, Source
+from modem.phy.buffer import Window, has_arrived, until
+
+_SENDING = IN_FRAME + 1
+
+
+def _burst_starts(layout: Layout) -> Indices:
+    """Of the source's burst, and of the relay's."""
+    return np.array([0, layout.relay_preamble_at]) + layout.preamble_symbols
+
+
+class BurstSource(Source):
+    def _frames(self, entering: Bits, leaving: Bits) -> Emission:
+        payload = self._padded(self._payload.encode(entering[:, : self._layout.payload_bits]))
+        times = np.full((len(entering), 1), self._layout.preamble_symbols)
+        return self._send(times, payload, entering)
+
+
+class BurstRelay(ForwardingRelay):
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout, layout.frame_symbols - layout.one_symbols)
+        self._starts = _burst_starts(layout)
+
+    def _run(self, air: Air) -> bool:
+        return _relay_bursts(air, self._starts, self.listener, self._forwarder)
+
+
+@kernel
+def _relay_bursts(air: Air, starts: Indices, listener: Listener, forwarder: Forwarder) -> bool:
+    state, track, count = air.state, listener.track, forwarder.heard_symbols.size
+    stay_deaf(air, track)
+    while state.stage >= IN_FRAME or begin_frame(air, listener):
+        deadline = sample_of(listener, starts[0] + count + listener.pulse.span_symbols)
+        if state.stage == IN_FRAME:
+            if not has_arrived(air.heard, deadline):
+                break
+            preview(until(air.heard, deadline), starts[:1], count, listener)
+            hear_slot(until(air.heard, deadline), starts[0], 0, listener, forwarder)
+            state.stage = _SENDING
+            if forwarder.decodes:
+                return True
+        send_preamble(air, listener, forwarder)
+        send_slot(air, starts[1], 0, listener, forwarder)
+        go_deaf(air, deadline, track.origin + listener.preamble.period, track)
+        end_frame(air, listener, forwarder.heard_bits[0, :0])
+    return False
+
+
+class BurstDestination(SlotDestination):
+    def _fill(self, rows: Rows) -> int:
+        return _receive_bursts(self.input.window, _burst_starts(self._layout), self._ears, rows)
+
+
+@kernel
+def _receive_bursts(window: Window, starts: Indices, ears: Ears, rows: Rows) -> int:
+    frames = 0
+    while frames < rows.starts.size and next_frame(window, ears):
+        receive_slots(window, starts[1:], ears.lead, rows.relayed, frames)
+        receive_slots(window, starts[:1], ears.source, rows.direct, frames)
+        rows.starts[frames] = ears.lead.track.origin
+        frames += 1
+    return frames

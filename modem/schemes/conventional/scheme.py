@@ -1,0 +1,47 @@
+"""The conventional link as a scheme."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from modem.nodes.layout import OVERHEAD_BYTES
+from modem.scenario.model import Scenario
+from modem.schemes import prediction
+from modem.schemes.conventional.layout import lay_out
+from modem.schemes.scheme import HopOption, Scheduled, Scheme, Settings
+
+if TYPE_CHECKING:
+    from modem.schemes.conventional.nodes import BurstDestination, BurstRelay, BurstSource
+
+
+class Conventional(Scheme):
+    def __init__(self, scenario: Scenario, rival: type[Scheduled]) -> None:
+        size = scenario.frame.user_bytes
+        bits = 8 * (size + OVERHEAD_BYTES) if size else rival.baseline_bits(scenario) // 8 * 8
+        self.scenario, self.layout = scenario, lay_out(scenario, bits)
+
+    def source(self) -> "BurstSource":
+        from modem.schemes.conventional.nodes import BurstSource
+
+        return BurstSource(self.layout)
+
+    def relay(self) -> "BurstRelay":
+        from modem.schemes.conventional.nodes import BurstRelay
+
+        return BurstRelay(self.layout)
+
+    def destination(self) -> "BurstDestination":
+        from modem.schemes.conventional.nodes import BurstDestination
+
+        return BurstDestination(self.layout)
+
+    def predict(self, margin_db: float = 0.0) -> prediction.Prediction:
+        return prediction.predict(self.layout, prediction.weakened(self.scenario, margin_db))
+
+    @staticmethod
+    def candidates(first: HopOption, second: HopOption, packet_bits: int) -> Iterator[Settings]:
+        uncoded = first.code.name == second.code.name == "none"
+        yield {
+            "frame.scheme": "conventional",
+            "relay.forwarding": "regenerate" if uncoded else "decode",
+            "frame.user_bytes": packet_bits // 8 - OVERHEAD_BYTES,
+        }

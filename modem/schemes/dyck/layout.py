@@ -1,0 +1,122 @@
+"""The paper's frame, and the settings that it allows. docs/link.md has the picture."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from modem.arrays import Bits, Indices
+from modem.errors import InputError
+from modem.nodes.layout import OVERHEAD_BYTES, Layout, Radios, symbols_for
+from modem.phy.constellations import BITS_PER_SYMBOL
+from modem.scenario.model import HOPS, Scenario
+from modem.timecode.concatenated import components
+from modem.timecode.counting import whole_bits
+
+ANNOUNCED_BITS = 2
+
+
+class Timing(NamedTuple):
+    """The word's slots, in symbols."""
+
+    pairs: int
+    component_pairs: int
+    first_slot: int  # from the start of the frame
+    one_symbols: int  # T1 = t1
+    zero_symbols: int  # T0
+    sense_symbols: int  # w; 0 where the slots are announced
+    lead_symbols: int  # from the start of a `0` slot to its payload
+    forward_symbols: int  # t2
+
+
+@dataclass(frozen=True, kw_only=True)
+class DyckLayout(Layout):
+    timing: Timing
+
+    @property
+    def announces(self) -> bool:
+        return not self.timing.sense_symbols
+
+    def timetable(self, word: Bits) -> tuple[Bits, Indices]:
+        lengths = np.where(word, self.one_symbols, self.timing.zero_symbols)
+        return word, np.cumsum([self.timing.first_slot, *lengths])
+
+
+def refusals(scenario: Scenario) -> Iterator[str]:
+    frame, relay = scenario.frame, scenario.relay
+    if scenario.direct.zeta and scenario.destination.detector == "threshold":
+        yield (
+            "the threshold detector tells energy from silence, and with a direct path no slot is "
+            'silent: use destination.detector = "lattice"'
+        )
+    if frame.user_bytes:
+        yield "frame.user_bytes sizes conventional frames only: set frame.pairs and frame.slot_bits"
+    for name in HOPS:
+        modulation = getattr(scenario, name).modulation
+        per_symbol = BITS_PER_SYMBOL[modulation]
+        padded = name == "source_relay" and relay.schedule == "announce"
+        if frame.slot_bits % per_symbol and not padded:
+            yield (
+                f"frame.slot_bits = {frame.slot_bits} is no whole number of {modulation} symbols "
+                f"on {name}: use a multiple of {per_symbol}"
+            )
+    t1 = frame.slot_bits // BITS_PER_SYMBOL[scenario.source_relay.modulation]
+    if relay.schedule == "sense" and relay.sense_symbols > t1:
+        yield (
+            f"relay.sense_symbols = {relay.sense_symbols} is longer than the source's slot of "
+            f"{t1} symbols: shorten it, or raise frame.slot_bits"
+        )
+
+
+def frame_bits(scenario: Scenario) -> tuple[int, int, int, int]:
+    """t1, and the frame's time, payload and direct bits."""
+    frame, radios = scenario.frame, Radios(scenario)
+    announces = scenario.relay.schedule == "announce"
+    t1 = symbols_for(frame.slot_bits + ANNOUNCED_BITS * announces, radios.first_bits)
+    time_bits = sum(map(whole_bits, components(frame.pairs, frame.component_pairs)))
+    payload = radios.first_code.fitting(frame.pairs * frame.slot_bits)
+    direct = 0
+    if scenario.direct.zeta != 0:
+        direct = radios.direct_code.fitting(frame.pairs * t1 * radios.direct_bits)
+    if payload == 0 or time_bits + payload + direct < 8 * (OVERHEAD_BYTES + 1):
+        raise InputError(
+            f"a frame of {frame.pairs} pairs and {frame.slot_bits}-bit slots has no room for "
+            f"data beside its {OVERHEAD_BYTES} bytes of header and CRC: raise either"
+        )
+    return t1, time_bits, payload, direct
+
+
+def lay_out(scenario: Scenario) -> DyckLayout:
+    frame, relay, radios = scenario.frame, scenario.relay, Radios(scenario)
+    t1, time_bits, payload, direct = frame_bits(scenario)
+    t2 = frame.slot_bits // radios.second_bits
+    if radios.second_code != radios.first_code:
+        t2 = symbols_for(radios.second_code.coded_bits(payload), frame.pairs * radios.second_bits)
+    sense = relay.sense_symbols if relay.schedule == "sense" else 0
+    timing = Timing(
+        pairs=frame.pairs,
+        component_pairs=min(frame.component_pairs or frame.pairs, frame.pairs),
+        first_slot=2 * (radios.preamble + radios.guard),
+        one_symbols=t1,
+        zero_symbols=sense + 2 * radios.guard + t2,
+        sense_symbols=sense,
+        lead_symbols=sense + radios.guard,
+        forward_symbols=t2,
+    )
+    return DyckLayout(
+        **radios.fields(),
+        timing=timing,
+        frame_symbols=timing.first_slot + frame.pairs * (t1 + timing.zero_symbols),
+        relay_preamble_at=radios.preamble + radios.guard,
+        idle_symbols=radios.turnaround,
+        slots=frame.pairs,
+        one_symbols=t1,
+        forward_symbols=t2,
+        slot_bits=frame.slot_bits,
+        lag_frames=int(relay.forwarding == "decode"),
+        word_slots=2 * frame.pairs,
+        time_bits=time_bits,
+        payload_bits=payload,
+        direct_bits=direct,
+    )

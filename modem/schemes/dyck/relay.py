@@ -1,0 +1,112 @@
+"""The relay takes one slot after another, and learns whose it is by sensing or by being told."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modem.arrays import Bits, Reals, Record, new_record
+from modem.jit import inline, kernel
+from modem.nodes.forwarding import Forwarder, ForwardingRelay, hear_slot, send_preamble, send_slot
+from modem.nodes.listener import Listener, sample_of
+from modem.nodes.relay import IN_FRAME, Air, begin_frame, end_frame, go_deaf, stay_deaf
+from modem.phy.buffer import has_arrived, until
+from modem.phy.preamble import NEVER
+from modem.phy.sensing import threshold, threshold_table, window_energy
+from modem.schemes.dyck.lattice import FREE, forced_slot
+from modem.schemes.dyck.layout import DyckLayout, Timing
+
+_PLACE = np.dtype(
+    [
+        ("ones", "i8"),
+        ("zeros", "i8"),
+        ("payload_for", "i8"),  # when a decoded payload is due: the start of its frame
+        ("threshold", "f8"),
+        ("has_payload", "?"),
+    ],
+    align=True,
+)
+
+
+class Walk(NamedTuple):
+    """The relay's way through a word."""
+
+    timing: Timing
+    place: Record
+    thresholds: Reals
+    announced_at: int  # the bit of a `1` slot where its announcement would start
+    word: Bits  # decided so far, and announced beyond that
+
+
+class DyckRelay(ForwardingRelay):
+    def __init__(self, layout: DyckLayout) -> None:
+        timing, word = layout.timing, np.zeros(layout.word_slots + 1, np.uint8)
+        super().__init__(layout, timing.first_slot + timing.zero_symbols)
+        thresholds = threshold_table(self._signal, max(timing.sense_symbols, 1))
+        self._walk = Walk(timing, new_record(_PLACE), thresholds, layout.slot_bits, word)
+        self._walk.place["payload_for"] = NEVER
+
+    def _run(self, air: Air) -> bool:
+        walk = self._walk
+        decode_now = _relay_frames(air, walk, self.listener, self._forwarder)
+        if walk.timing.sense_symbols:
+            self.threshold = walk.place["threshold"] / walk.timing.sense_symbols
+        return decode_now
+
+
+@inline
+def _take_slots(air: Air, walk: Walk, listener: Listener, forwarder: Forwarder) -> bool:
+    """Take slots until the frame ends. False if samples ran out first."""
+    timing, place, word = walk.timing, walk.place, walk.word
+    track, pulse, sensed = listener.track, listener.pulse, timing.sense_symbols
+    while place.zeros < timing.pairs:
+        ones, zeros = place.ones, place.zeros
+        time = timing.first_slot + ones * timing.one_symbols + zeros * timing.zero_symbols
+        deadline = sample_of(listener, time + sensed + pulse.span_symbols)
+        if not has_arrived(air.heard, deadline):
+            return False
+        kind = forced_slot(ones, zeros, timing.pairs, timing.component_pairs)
+        if kind == FREE and sensed:
+            energy = window_energy(until(air.heard, deadline), time, sensed, track, pulse)
+            kind = energy > place.threshold
+        elif kind == FREE:
+            kind = word[ones + zeros]
+        if kind:
+            deadline += timing.one_symbols * pulse.samples_per_symbol
+            if not has_arrived(air.heard, deadline):
+                return False
+            hear_slot(until(air.heard, deadline), time, ones, listener, forwarder)
+            if not sensed:
+                word[2 * ones + 1] = forwarder.heard_bits[ones, walk.announced_at]
+                word[2 * ones + 2] = forwarder.heard_bits[ones, walk.announced_at + 1]
+            place.ones += 1
+        else:
+            if place.has_payload:
+                send_slot(air, time + timing.lead_symbols, zeros, listener, forwarder)
+            go_deaf(air, deadline, sample_of(listener, time + timing.zero_symbols), track)
+            place.zeros += 1
+        word[ones + zeros] = kind
+    return True
+
+
+@kernel
+def _relay_frames(air: Air, walk: Walk, listener: Listener, forwarder: Forwarder) -> bool:
+    track, place, pulse = listener.track, walk.place, listener.pulse
+    stay_deaf(air, track)
+    while True:
+        if air.state.stage != IN_FRAME:
+            if not begin_frame(air, listener):
+                return False
+            place.ones = place.zeros = 0
+            place.threshold = threshold(walk.thresholds, track)
+            on_time = abs(track.origin - place.payload_for) <= 8 * pulse.samples_per_symbol
+            place.has_payload = on_time or not forwarder.decodes
+            if place.has_payload:
+                send_preamble(air, listener, forwarder)
+            start = sample_of(listener, forwarder.preamble.size + pulse.span_symbols)
+            go_deaf(air, start, sample_of(listener, walk.timing.first_slot), track)
+        if not _take_slots(air, walk, listener, forwarder):
+            return False
+        end_frame(air, listener, walk.word)
+        place.payload_for = track.origin + listener.preamble.period
+        if forwarder.decodes:
+            return True

@@ -1,0 +1,88 @@
+"""The paper's scheme, behind the common interface."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from modem.phy.constellations import BITS_PER_SYMBOL
+from modem.scenario.model import PATHS, Scenario
+from modem.schemes.dyck.candidates import candidates
+from modem.schemes.dyck.layout import DyckLayout, frame_bits, lay_out, refusals
+from modem.schemes.dyck.prediction import close_levels, relay_hazards, swaps_per_frame
+from modem.schemes.prediction import Prediction, predict, weakened
+from modem.schemes.scheme import Referee, Scheduled
+from modem.theory.rates import signal_time_rate
+
+if TYPE_CHECKING:
+    from modem.schemes.scheme import Destination, Relay, Source
+
+
+class Dyck(Scheduled):
+    layout: DyckLayout
+    refuses = staticmethod(refusals)
+    candidates = staticmethod(candidates)
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.layout = scenario, lay_out(scenario)
+
+    @staticmethod
+    def baseline_bits(scenario: Scenario) -> int:
+        return sum(frame_bits(scenario)[1:])
+
+    def source(self) -> "Source":
+        from modem.schemes.dyck.source import DyckSource
+
+        return DyckSource(self.layout)
+
+    def relay(self) -> "Relay":
+        from modem.schemes.dyck.relay import DyckRelay
+
+        return DyckRelay(self.layout)
+
+    def destination(self) -> "Destination":
+        from modem.schemes.dyck.destination import DyckDestination
+
+        return DyckDestination(self.layout, self.scenario.destination.detector == "lattice")
+
+    def referee(self) -> Referee:
+        from modem.schemes.dyck.referee import SlotReferee
+
+        return SlotReferee(self.layout.timing)
+
+    def predict(self, margin_db: float = 0.0) -> Prediction:
+        layout, snrs = self.layout, weakened(self.scenario, margin_db)
+        at_relay, derailing = relay_hazards(layout, snrs[0])
+        at_destination = swaps_per_frame(layout.timing, layout.signals, snrs[1], snrs[2])
+        # A decoding relay has to take two frames right for each packet.
+        return predict(layout, snrs, at_relay * (1 + layout.lag_frames) + at_destination, derailing)
+
+    def is_predictable(self) -> bool:
+        return self.scenario.destination.detector == "lattice"
+
+    def paper_rate(self) -> float:
+        """R_ST, with no errors, waiting, turnaround, preamble or header."""
+        layout = self.layout
+        c1, c2, c3 = (
+            BITS_PER_SYMBOL[getattr(self.scenario, path).modulation] * float(Fraction(code.rate))
+            for path, code in zip(PATHS, layout.codes, strict=True)
+        )
+        resolution = layout.slot_bits * float(Fraction(layout.first_code.rate)) / max(c1, c2)
+        return signal_time_rate(c1, c2, resolution, c3 if layout.direct_bits else 0.0)
+
+    def settings_text(self) -> list[str]:
+        layout = self.layout
+        schedule = "announce" if layout.announces else f"w={layout.timing.sense_symbols}"
+        return [f"{layout.slot_bits}-bit slots", schedule, *["decode"] * layout.lag_frames]
+
+    def advice(self) -> Iterator[str]:
+        yield from close_levels(self.scenario, self.layout)
+        layout, frame = self.layout, self.scenario.frame
+        code = layout.first_code.sized(layout.payload_bits)
+        if code.shortened_bits and code.block_bits:
+            step = math.lcm(code.block_bits, frame.slot_bits) // frame.slot_bits
+            yield (
+                f"the payload doesn't fill its LDPC codewords of {code.block_bits} bits, so they "
+                f"are shortened and punctured. frame.pairs = {-(-frame.pairs // step) * step} "
+                "fits exactly"
+            )

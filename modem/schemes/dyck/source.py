@@ -1,0 +1,37 @@
+"""The source picks the word from a packet's time bits, and sends in its `1` slots."""
+
+import numpy as np
+
+from modem.arrays import Bits, Indices
+from modem.jit import kernel
+from modem.nodes.source import Emission, Source
+from modem.schemes.dyck.lattice import slot_times
+from modem.schemes.dyck.layout import ANNOUNCED_BITS, DyckLayout, Timing
+from modem.timecode.code import TimeCode
+
+
+class DyckSource(Source):
+    _layout: DyckLayout
+
+    def __init__(self, layout: DyckLayout) -> None:
+        super().__init__(layout)
+        self._time_code = TimeCode(layout.slots, layout.timing.component_pairs)
+
+    def _frames(self, entering: Bits, leaving: Bits) -> Emission:
+        """A decoding relay sends a payload a frame later, so the rest of its packet waits too."""
+        layout, at = self._layout, self._layout.time_bits
+        words = self._time_code.encode(leaving[:, :at])
+        slots = self._padded(self._payload.encode(entering[:, at : at + layout.payload_bits]))
+        if layout.announces:
+            announced = slots[:, :, layout.slot_bits : layout.slot_bits + ANNOUNCED_BITS]
+            announced[:] = np.pad(words[:, 1:], ((0, 0), (0, 1))).reshape(announced.shape)
+        times = np.empty(len(words) * layout.slots + 1, np.int64)
+        _times_of_ones(words, layout.timing, times)
+        return self._send(times[:-1].reshape(len(words), layout.slots), slots, leaving)
+
+
+@kernel
+def _times_of_ones(words: Bits, timing: Timing, times: Indices) -> None:
+    one, zero = timing.one_symbols, timing.zero_symbols
+    for frame in range(len(words)):
+        slot_times(words[frame], 1, one, zero, timing.first_slot, times[frame * timing.pairs :])

@@ -1,0 +1,102 @@
+"""What the closed forms expect of any link, with perfect synchronisation and no fading.
+
+A frame survives if no slot is mistaken and no bit is wrong. Each cause is counted as a hazard,
+-ln of the chance to escape it, so that they add.
+"""
+
+import math
+from typing import NamedTuple
+
+from modem.nodes.layout import CodeChoice, Layout
+from modem.phy.constellations import Signal
+from modem.scenario.model import PATHS, Scenario, snr_of
+from modem.schemes.scheme import Scheme
+from modem.theory.coded import coded_frame_error
+from modem.theory.error_rates import bit_error_rate, bit_information, symbol_error_rate
+
+
+class Prediction(NamedTuple):
+    fer: float
+    ber: float  # as if there were no code
+    goodput_bits_per_symbol: float
+
+
+def has_closed_form(scheme: Scheme) -> bool:
+    """Codes and true superposition have only estimates, which are not drawn beside results."""
+    scenario, layout = scheme.scenario, scheme.layout
+    return (
+        all(code.name == "none" for code in layout.codes)
+        and not any(signal and signal.other for signal in layout.signals)
+        and all(getattr(scenario, path).fading == "none" for path in PATHS)
+        and scenario.source_relay.channel
+        and scenario.relay_destination.channel
+        and scheme.is_predictable()
+    )
+
+
+def weakened(scenario: Scenario, margin_db: float) -> list[float]:
+    """Each path's SNR, less a margin."""
+    return [snr_of(scenario, path) / 10 ** (margin_db / 10) for path in PATHS]
+
+
+def predict(
+    layout: Layout, snrs: list[float], wrong_word: float = 0.0, derailing: float = 0.0
+) -> Prediction:
+    """`wrong_word` is the hazard of any wrong slot, and `derailing` of one that ruins the rest."""
+    payload_hazard, payload_ber = _payload(layout, snrs[0], snrs[1])
+    direct_hazard = direct_ber = 0.0
+    if layout.direct_bits and (direct := layout.signals.source_at_destination):
+        direct_hazard = hop_hazard(direct, snrs[2], layout.direct_code, layout.direct_bits)
+        direct_ber = uncoded_ber(direct, snrs[2])
+    hazard = wrong_word + payload_hazard + direct_hazard
+    wrong_bits = (
+        layout.time_bits * _ruined(wrong_word) / 2
+        + layout.payload_bits * (payload_ber + _ruined(derailing) * (0.5 - payload_ber))
+        + layout.direct_bits * direct_ber
+    )
+    goodput = math.exp(-hazard) * layout.error_free_goodput
+    return Prediction(-math.expm1(-hazard), wrong_bits / layout.packet_bits, goodput)
+
+
+def hazard_of(chance: float) -> float:
+    return -math.log1p(-min(chance, 1 - 1e-15))
+
+
+def _ruined(hazard: float) -> float:
+    """The expected share of a frame that comes after its first wrong slot."""
+    return 1 + math.expm1(-hazard) / hazard if hazard > 1e-4 else hazard / 2
+
+
+def uncoded_ber(signal: Signal, snr: float) -> float:
+    return bit_error_rate(signal.wanted, snr)
+
+
+def hop_hazard(signal: Signal, snr: float, code: CodeChoice, info_bits: int) -> float:
+    """The hazard of one hop that is decoded at its end."""
+    layer = signal.wanted
+    if code.name == "none":
+        return info_bits / layer.bits * hazard_of(symbol_error_rate(layer, snr))
+    information = bit_information(layer, snr)
+    return hazard_of(coded_frame_error(code.name, code.rate, info_bits, information))
+
+
+def _payload(layout: Layout, first_snr: float, second_snr: float) -> tuple[float, float]:
+    """The payload's hazard, and its uncoded BER."""
+    first, second, _ = layout.signals
+    if first is None or second is None:
+        return 0.0, 0.0
+    code, bits = layout.first_code, layout.payload_bits
+    if layout.forwarding == "amplify":
+        snr = first_snr * second_snr / (first_snr + second_snr + 1)
+        return hop_hazard(second, snr, code, bits), uncoded_ber(second, snr)
+    p1, p2 = uncoded_ber(first, first_snr), uncoded_ber(second, second_snr)
+    ber = p1 + p2 - 2 * p1 * p2
+    if layout.forwarding == "decode" or code.name == "none":
+        hazards = (
+            hop_hazard(first, first_snr, code, bits),
+            hop_hazard(second, second_snr, layout.second_code, bits),
+        )
+        return sum(hazards), ber
+    sliced = 1 + sum(p * math.log2(p) for p in (p1, 1 - p1) if p > 0)
+    information = sliced * bit_information(second.wanted, second_snr)
+    return hazard_of(coded_frame_error(code.name, code.rate, bits, information)), ber

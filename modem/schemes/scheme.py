@@ -1,0 +1,97 @@
+"""What a scheme offers. Its nodes are imported when first made, since they bring the compiler."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from modem.arrays import Bits
+from modem.nodes.layout import CodeChoice, Layout
+from modem.phy.constellations import BITS_PER_SYMBOL
+from modem.scenario.model import Scenario
+
+if TYPE_CHECKING:
+    from modem.nodes.destination import Destination
+    from modem.nodes.relay import Relay
+    from modem.nodes.source import Source
+    from modem.schemes.prediction import Prediction
+
+Settings = dict[str, object]
+
+
+class HopOption(NamedTuple):
+    modulation: str
+    code: CodeChoice
+
+    @property
+    def bits(self) -> int:
+        return BITS_PER_SYMBOL[self.modulation]
+
+
+class Referee(Protocol):
+    """Counts the relay's mistakes. It is part of the error counter, and knows what was sent."""
+
+    def count(self, time_bits: Bits, taken: Bits) -> None:
+        """Set the words that the relay followed against the bits that they should carry."""
+
+    def counts(self) -> dict[str, int]: ...
+
+
+class Scheme(ABC):
+    """One scenario's frame, nodes and predictions."""
+
+    scenario: Scenario
+    layout: Layout
+
+    @abstractmethod
+    def source(self) -> "Source": ...
+
+    @abstractmethod
+    def relay(self) -> "Relay": ...
+
+    @abstractmethod
+    def destination(self) -> "Destination": ...
+
+    @abstractmethod
+    def predict(self, margin_db: float = 0.0) -> "Prediction":
+        """The link's errors with every path `margin_db` weaker than the scenario says."""
+
+    @staticmethod
+    @abstractmethod
+    def candidates(first: HopOption, second: HopOption, packet_bits: int) -> Iterator[Settings]:
+        """Settings for `compare` to try with these hops, for packets of about that size."""
+
+    def referee(self) -> Referee | None:
+        return None
+
+    def advice(self) -> Iterable[str]:
+        """Warnings that don't stop a run."""
+        return ()
+
+    def settings_text(self) -> list[str]:
+        """What `candidates` chose, in a few words each."""
+        return []
+
+    def is_predictable(self) -> bool:
+        """Whether `predict` is a closed form, wherever the hops have one."""
+        return True
+
+    def paper_rate(self) -> float | None:
+        """The paper's rate for the same slots, where it has one."""
+        return None
+
+
+class Scheduled(Scheme):
+    """A signal-time scheme: one whose schedule carries bits."""
+
+    @abstractmethod
+    def __init__(self, scenario: Scenario) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def refuses(scenario: Scenario) -> Iterator[str]:
+        """The reasons why the scheme can't serve these settings."""
+
+    @staticmethod
+    @abstractmethod
+    def baseline_bits(scenario: Scenario) -> int:
+        """The bits in the conventional frame that this scheme is set against."""
