@@ -16,8 +16,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(rb"^\s*(?:from|import) (modem[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 
@@ -27,29 +29,29 @@ def kernel(function: F) -> F:
     A kernel can't allocate: its caller passes the arrays in. That spares reference counting,
     which would cost more than the work in a call for one slot.
     """
-    return compiled(_nrt=False)(function)
+    root, users_own = _cache_root(), numba.config.CACHE_DIR
+    if root:
+        numba.config.CACHE_DIR = str(root / stamp(function.__module__))
+    try:
+        return cast(F, numba.njit(cache=bool(root), nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_own
 
 
 def inline(function: F) -> F:
-    """A kernel that is always folded into the kernels that call it."""
-    return compiled(_nrt=False, forceinline=True)(function)
+    """A part of kernels, always folded into them. Called from Python, it is plain Python.
+
+    So it needs no code for unpacking Python's objects, which can take longest to compile.
+    """
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
-def compiled(**options: Any) -> Callable[[F], F]:
-    """A cached `numba.njit` with further options."""
+def glue(function: F) -> F:
+    """A step that mostly calls kernels, pasted into its caller before types are worked out.
 
-    def decorate(function: F) -> F:
-        root = _cache_root()
-        users_own = numba.config.CACHE_DIR
-        if root:
-            numba.config.CACHE_DIR = str(root / stamp(function.__module__))
-        try:
-            jit = numba.njit(cache=bool(root), nogil=True, error_model="numpy", **options)
-            return cast(F, jit(function))
-        finally:
-            numba.config.CACHE_DIR = users_own
-
-    return decorate
+    Numba optimises a function anew with all that it calls, so each level of calls costs seconds.
+    """
+    return cast(F, numba.njit(inline="always")(function))
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Flags, Indices, Reals, Record, Samples, new_record
-from modem.jit import inline
+from modem.jit import glue
 from modem.nodes.layout import Layout
 from modem.nodes.listener import Listener, last_preamble, lock, make_listener
 from modem.nodes.packets import Contents, PacketFormat
@@ -104,7 +104,7 @@ class Destination(ABC):
         return Frames(starts, words, codewords, packets, contents, lead)
 
 
-@inline
+@glue
 def _next_preamble(window: Window, state: Record, lead: Listener) -> bool:
     """Bring the cursor to the next preamble. False if more samples are needed first.
 
@@ -131,7 +131,7 @@ def _next_preamble(window: Window, state: Record, lead: Listener) -> bool:
     return True
 
 
-@inline
+@glue
 def next_frame(window: Window, ears: Ears) -> bool:
     """Lock on to the next frame, if all of it has come."""
     state, lead, source = ears.state, ears.lead, ears.source

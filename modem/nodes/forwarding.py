@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Record, Samples
-from modem.jit import inline, kernel
+from modem.jit import glue, inline, kernel
 from modem.nodes.coding import Flow
 from modem.nodes.layout import Layout
 from modem.nodes.listener import Listener, hear, sample_of
@@ -83,7 +83,7 @@ def _amplification(track: Record) -> np.float32:
     return f32(1 / np.sqrt(1 + track.noise / track.gain**2))
 
 
-@inline
+@glue
 def hear_slot(window: Window, time: int, slot: int, listener: Listener, held: Forwarder) -> None:
     hear(window, time, listener, held.heard_symbols[slot], held.heard_bits[slot])
 
@@ -101,7 +101,7 @@ def send_preamble(air: Air, listener: Listener, forwarder: Forwarder) -> None:
     send_symbols(air.out, start, symbols, listener.pulse)
 
 
-@inline
+@glue
 def send_slot(air: Air, time: int, slot: int, listener: Listener, forwarder: Forwarder) -> None:
     bits, alphabet, pulse = forwarder.outgoing_bits[slot], forwarder.alphabet, listener.pulse
     start = sample_of(listener, time) - air.out_base

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Indices, Record, Samples, new_record
-from modem.jit import inline
+from modem.jit import glue
 from modem.nodes.layout import Layout
 from modem.phy.buffer import Window
 from modem.phy.constellations import Signal
@@ -43,19 +43,19 @@ def make_listener(layout: Layout, sender: str, signal: Signal) -> Listener:
     )
 
 
-@inline
+@glue
 def sample_of(listener: Listener, symbol: int) -> int:
     """The sample of the stream at which that symbol of the current frame starts."""
     return listener.track.origin + symbol * listener.pulse.samples_per_symbol
 
 
-@inline
+@glue
 def last_preamble(listener: Listener, base: int) -> int:
     """Where the last preamble was, counted from sample `base`."""
     return sample_of(listener, listener.preamble_at) - base if listener.track.frames else NEVER
 
 
-@inline
+@glue
 def lock(window: Window, peak: int, listener: Listener) -> None:
     """Start a frame from the preamble at index `peak`."""
     track, pulse = listener.track, listener.pulse
@@ -63,14 +63,14 @@ def lock(window: Window, peak: int, listener: Listener) -> None:
     tune(track, listener.demodulator, pulse)
 
 
-@inline
+@glue
 def preview(window: Window, starts: Indices, count: int, listener: Listener) -> None:
     """Look over slots of `count` symbols that have all arrived, before receiving them."""
     track, pulse = listener.track, listener.pulse
     refine_frequency(window, starts, count, listener.fold, track, pulse, listener.scratch)
 
 
-@inline
+@glue
 def hear(window: Window, time: int, listener: Listener, symbols: Samples, bits: Bits) -> None:
     """Receive a run of symbols that starts at `time`."""
     receive(window, time, listener.track, listener.demodulator, listener.pulse, symbols, bits)

@@ -1,6 +1,7 @@
 """Energy detection in the receivers: thresholds and likelihood ratios for the SNR they estimate."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,7 @@ def amplitudes(symbols: Samples, out: Reals) -> None:
 
 
 @inline
-def _table_width(snr: float) -> float:
+def _table_width(snr: Any) -> Any:
     """The largest amplitude in a row of the ratio table, in standard deviations of the noise."""
     return 2 * np.sqrt(snr) + 5
 
@@ -66,7 +67,7 @@ def _table_width(snr: float) -> float:
 def ratio_table(signal: Signal) -> Reals:
     """One symbol's energy log-likelihood ratio by SNR and amplitude, as pieces of lines."""
     snr = 10 ** (np.arange(_LOW_DB, HIGH_DB + 0.1, _RATIO_STEP_DB)[:, None] / 10)
-    amplitude = _table_width.py_func(snr) * np.linspace(0, 1, _RATIO_POINTS)  # type: ignore[attr-defined]
+    amplitude = _table_width(snr) * np.linspace(0, 1, _RATIO_POINTS)
     ratios = log_likelihood_ratio(signal, 1, snr, amplitude**2)
     slopes = np.diff(ratios)
     intercepts = ratios[:, :-1] - slopes * np.arange(_RATIO_POINTS - 1)
