@@ -102,6 +102,8 @@ def _relay(r: "Report") -> Iterator[Line]:
         )
     elif r.relay_word_errors is not None:
         text += f"; {r.relay_word_errors:,} wrong schedules"
+    if r.relay_frames_sat_out is not None:
+        text += f"; it sat out {r.relay_frames_sat_out:,}"
     yield "relay", text
 
 

@@ -71,6 +71,10 @@ class Destination(ABC):
     def _receive(self, room: int) -> Frames | None:
         """The next frames that are whole, at most `room` of them."""
 
+    @abstractmethod
+    def warm_up(self) -> None:
+        """Load the kernels that only a frame would call. The node is of no use afterwards."""
+
     @property
     def inside_frame(self) -> bool:
         """Whether a frame has begun and not yet ended."""

@@ -68,13 +68,21 @@ class ForwardingRelay(Relay):
         """Do all that the input allows. True if it stopped early, for the payload to be decoded."""
 
     def _advance(self, air: Air) -> None:
-        held, track = self._forwarder, self.listener.track
         while self._run(air):
-            noise = np.array([track["noise"] / track["gain"] ** 2], np.float32)
-            bits = self._incoming.decode(
-                held.heard_bits[None], self.heard_symbols[None], noise, self._signal, False
-            )
-            held.outgoing_bits[:] = self._outgoing.encode(bits)[0]
+            self._decode(air.heard)
+
+    def warm_up(self) -> None:
+        if self._forwarder.decodes:
+            self.listener.track["gain"] = self.listener.track["noise"] = 1
+            self._decode(self.input.window)
+
+    def _decode(self, window: Window) -> None:
+        held, track = self._forwarder, self.listener.track
+        noise = np.array([track["noise"] / track["gain"] ** 2], np.float32)
+        bits = self._incoming.decode(
+            held.heard_bits[None], self.heard_symbols[None], noise, self._signal, False
+        )
+        held.outgoing_bits[:] = self._outgoing.encode(bits)[0]
 
 
 @inline

@@ -67,6 +67,13 @@ class Relay(ABC):
     def _advance(self, air: Air) -> None:
         """Do all that the input allows."""
 
+    def warm_up(self) -> None:  # noqa: B027
+        """Load the kernels that only a frame would call. The relay is of no use afterwards."""
+
+    def counts(self) -> dict[str, int]:
+        """What this relay knows of its own work, by the names of a report's fields."""
+        return {}
+
     def process(self, block: Samples) -> Samples:
         """What the relay sends during this block of its input."""
         block, state = as_samples(block), self._state

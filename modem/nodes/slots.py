@@ -41,12 +41,24 @@ class SlotDestination(Destination):
     def _time_bits(self, words: Bits) -> tuple[Bits, Flags]:
         return words, np.ones(len(words), np.bool_)
 
+    def warm_up(self) -> None:
+        rows = self._rows(1)
+        for array in (rows.words, *rows.relayed, *rows.direct):
+            array.fill(1)
+        self._read(rows, 1)
+
     def _receive(self, room: int) -> Frames | None:
+        rows = self._rows(room)
+        count = self._fill(rows)
+        return self._read(rows, count) if count else None
+
+    def _rows(self, room: int) -> Rows:
         layout = self._layout
         heard = (_rows(room, layout.slots * n, layout.slots * bits) for n, bits in self._sizes)
-        rows = Rows(np.empty(room, np.int64), np.empty((room, layout.word_slots), np.uint8), *heard)
-        if not (count := self._fill(rows)):
-            return None
+        return Rows(np.empty(room, np.int64), np.empty((room, layout.word_slots), np.uint8), *heard)
+
+    def _read(self, rows: Rows, count: int) -> Frames:
+        layout = self._layout
         relayed, direct = first_rows(rows.relayed, count), first_rows(rows.direct, count)
         time_bits, codewords = self._time_bits(rows.words[:count])
         parts, (_, relay, source) = [time_bits], layout.signals

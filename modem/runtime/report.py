@@ -39,6 +39,7 @@ class Report:
     direct_ber: float | None = None
     fer: float | None = None
     relay_frames: int | None = None
+    relay_frames_sat_out: int | None = None
     relay_word_errors: int | None = None
     relay_silent_slots: int | None = None
     relay_false_alarms: int | None = None
@@ -61,6 +62,9 @@ class Report:
     ebn0_db: float | None = None
     samples: int | None = None
     seconds: float | None = None
+    sample_rate_hz: float | None = None
+    frequency_offset_hz: float | None = None
+    iq_swapped: bool | None = None
     bad_samples: int | None = None
     dropouts: int | None = None
     gain_steps: int | None = None

@@ -129,7 +129,7 @@ class RelayStage(ReceivingStage):
         return out
 
     def finish(self) -> Outcome:
-        counts = {"relay_frames": self.frames, "samples": self.samples}
+        counts = {"relay_frames": self.frames, "samples": self.samples, **self.relay.counts()}
         counts |= {"bad_samples": self.relay.input.bad_samples, **self._health.counts()}
         return Outcome(counts | (self._counter.referee.counts() if self._counter else {}))
 

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from modem.nodes.coding import Flow
-from modem.nodes.layout import Layout
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 
@@ -27,18 +25,9 @@ def warm_up(role: str, job: Job) -> None:
     if referee := stage.scheme.referee():  # it loads the time code's kernels too
         bits = np.zeros((1, layout.time_bits), np.uint8)
         referee.count(bits, np.zeros((1, layout.word_slots), np.uint8))
-    if role == "destination" or layout.forwarding == "decode":
-        _warm_decoders(layout)
+    (stage.relay if isinstance(stage, RelayStage) else stage.destination).warm_up()
 
 
 def warm_up_link(job: Job) -> None:
     for role in ("source", "relay", "destination"):
         warm_up(role, job)
-
-
-def _warm_decoders(layout: Layout) -> None:
-    signal = next(filter(None, layout.signals))
-    for choice in set(layout.codes):
-        flow = Flow(choice, 72, 1, 1024)
-        sent = flow.encode(np.zeros((1, 72), np.uint8))[0]
-        flow.decode(sent, np.ones((1, 1024), np.complex64), np.ones(1, np.float32), signal, False)

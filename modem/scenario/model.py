@@ -85,6 +85,10 @@ class Fec(Table):
     block_bits: Literal[648, 1296, 1944] | None = None
 
 
+class Transfer(Table):
+    repair: Real = Field(0.0, ge=0, le=10)
+
+
 class PathLoss(Table):
     power_db: Real = Field(40.0, ge=-100, le=300)
     exponent: Real = Field(2.0, ge=0, le=10)
@@ -147,6 +151,7 @@ class Scenario(Table):
     relay: Relay = Relay.model_validate({})
     destination: Destination = Destination()
     fec: Fec = Fec()
+    transfer: Transfer = Transfer.model_validate({})
     source_relay: Hop = Hop.model_validate({})
     relay_destination: Hop = Hop.model_validate({})
     source_destination: Path = Path.model_validate({})
