@@ -7,6 +7,7 @@ import functools
 import math
 from bisect import bisect
 from collections.abc import Sequence
+from fractions import Fraction
 
 from modem.errors import InputError
 
@@ -24,6 +25,17 @@ _TURBO_GAP_DB = {"1/3": 0.72, "1/2": 0.66}
 _TURBO_BLOCK_BITS = 6144
 _RATES = {"none": ("1",), "conv": SPECTRA, "ldpc": _LDPC_GAP_DB, "turbo": _TURBO_GAP_DB}
 
+# For NR, the gap against the rate. Short blocks add to it. Dense QAM takes from it, because the
+# information gets the most reliable bits. Below the lowest rate, bits are repeated.
+_NR_RATES, _NR_GAP_DB = (
+    (0.2, 0.3, 0.5, 0.8, 0.85, 0.9, 0.95),
+    (0.42, 0.44, 0.39, 0.35, 0.29, 0.36, 0.48),
+)
+_NR_SHORT_DB_BITS, _NR_DB_A_LABEL_BIT = 80, 0.02
+
+# By bits a symbol and states: the squared free distance, and a fitted count of paths that near.
+_TCM = {(3, 8): (4.586, 4.5), (3, 64): (6.343, 18.0), (4, 8): (2.0, 8.0), (4, 64): (2.8, 24.0)}
+
 _AMPLITUDES = [step / 20 for step in range(131)]
 
 
@@ -38,13 +50,16 @@ def bpsk_information(snr: float) -> float:
     return -math.expm1(-(_look_up(math.sqrt(snr), _AMPLITUDES, _tables()[0]) ** 2))
 
 
-def coded_frame_error(code: str, rate: str, info_bits: int, information: float) -> float:
+def coded_frame_error(
+    code: str, rate: str, info_bits: int, information: float, *, bits_per_symbol: int = 1
+) -> float:
     """About how often a frame fails, given the mutual information of each coded bit, 0 to 1.
 
     Within 0.3 dB for frames near 2000 bits and error rates of 0.01 to 0.3. Error floors are
-    ignored, and LDPC is taken to pick its own block length.
+    ignored, and LDPC is taken to pick its own block length. "nr-ldpc" alone uses `bits_per_symbol`,
+    and is within about 0.1 dB from 2000 bits up.
     """
-    if rate not in _RATES.get(code, ()):
+    if not (_is_nr_rate(rate) if code == "nr-ldpc" else rate in _RATES.get(code, ())):
         raise InputError(f"there is no code {code!r} of rate {rate!r}")
     if info_bits < 1:
         raise InputError(f"a frame needs at least one information bit, not {info_bits}")
@@ -56,6 +71,8 @@ def coded_frame_error(code: str, rate: str, info_bits: int, information: float) 
     snr = _look_up(depth, _tables()[0], _AMPLITUDES) ** 2
     if code == "none":
         return _any_of(info_bits, _q(math.sqrt(2 * snr)))
+    if code == "nr-ldpc":
+        return _nr_frame_error(float(Fraction(rate)), info_bits, snr, bits_per_symbol)
     bits_in, bits_out = map(int, rate.split("/"))
     if code == "conv":
         events = sum(n * _q(math.sqrt(2 * weight * snr)) for weight, n in SPECTRA[rate].items())
@@ -67,6 +84,36 @@ def coded_frame_error(code: str, rate: str, info_bits: int, information: float) 
         gap_db = _LDPC_GAP_DB[rate][0] + _LDPC_GAP_DB[rate][1] * shortened**2
     failure = _block_error(snr / 10 ** (gap_db / 10), info_bits / blocks, bits_in / bits_out)
     return _any_of(blocks, failure)
+
+
+def tcm_frame_error(bits_per_symbol: int, states: int, info_bits: int, snr: float) -> float:
+    """About how often a TCM frame fails at a linear Es/N0. 8PSK has 3 bits a symbol, 16QAM 4."""
+    if (bits_per_symbol, states) not in _TCM:
+        raise InputError(f"there is no TCM of {states} states and {bits_per_symbol} bits a symbol")
+    if info_bits < 1:
+        raise InputError(f"a frame needs at least one information bit, not {info_bits}")
+    if not snr >= 0:
+        raise InputError(f"a linear Es/N0 must be at least 0, not {snr}")
+    squared_distance, paths = _TCM[bits_per_symbol, states]
+    events = paths * _q(math.sqrt(squared_distance * snr / 2))
+    return -math.expm1(-events * info_bits / (bits_per_symbol - 1))
+
+
+def _is_nr_rate(rate: str) -> bool:
+    try:
+        return 1 <= 20 * Fraction(rate) <= 19
+    except (ValueError, ZeroDivisionError):
+        return False
+
+
+def _nr_frame_error(rate: float, info_bits: int, snr: float, bits_per_symbol: int) -> float:
+    blocks = math.ceil(info_bits / (3840 if rate <= 0.3 else 8448))
+    mother_rate = max(rate, _NR_RATES[0])
+    gap_db = _look_up(mother_rate, _NR_RATES, _NR_GAP_DB)
+    gap_db += _NR_SHORT_DB_BITS / max(info_bits / blocks, 200)
+    gap_db -= _NR_DB_A_LABEL_BIT * max(bits_per_symbol - 2, 0)
+    snr *= mother_rate / rate / 10 ** (gap_db / 10)
+    return _any_of(blocks, _block_error(snr, info_bits / blocks, mother_rate))
 
 
 def _ldpc_blocks(info_bits: int, bits_in: int, bits_out: int) -> tuple[int, float]:

@@ -6,5 +6,6 @@ Sizes are plain arithmetic. Tables, kernels and commpy load when a code first en
 from modem.phy.fec.catalogue import RATES, largest_info_bits, make_code
 from modem.phy.fec.code import Code
 from modem.phy.fec.ldpc import BLOCK_BITS
+from modem.phy.fec.nr_ldpc import NrLdpc
 
-__all__ = ["BLOCK_BITS", "RATES", "Code", "largest_info_bits", "make_code"]
+__all__ = ["BLOCK_BITS", "RATES", "Code", "NrLdpc", "largest_info_bits", "make_code"]

@@ -1,12 +1,14 @@
 """What every code offers, and the code that adds nothing."""
 
+import functools
 from abc import ABC, abstractmethod
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modem.arrays import Bits, Reals
+from modem.arrays import Bits, Flags, Reals
 from modem.errors import InputError
 
 
@@ -19,6 +21,10 @@ class Code(ABC):
     """Information bits that would fill the last gap in an LDPC frame's codewords."""
     block_bits: int | None = None
     """The length of an LDPC codeword before shortening and puncturing."""
+    checks = False
+    """Whether the decoder can tell that it has failed."""
+    reads_symbols = False
+    """Whether the decoder takes received symbols of unit power in place of LLRs."""
 
     def __init__(self, rate: str, info_bits: int) -> None:
         bits_in, bits_out = rate_terms(rate)
@@ -28,17 +34,21 @@ class Code(ABC):
 
     def encode(self, bits: Bits) -> Bits:
         """The coded bits of each frame, interleaved."""
-        return self._encode(_frames(bits, np.uint8, self.info_bits, "information bits"))
+        return self._encode(as_frames(bits, np.uint8, self.info_bits, "information bits"))
 
     def decode(self, llr: Reals) -> Bits:
         """The information bits of each frame, from log P(0)/P(1) of its coded bits."""
-        return self._decode(_frames(llr, np.float32, self.coded_bits, "LLRs"))
+        return self.decode_checked(llr)[0]
+
+    def decode_checked(self, llr: Reals) -> tuple[Bits, Flags]:
+        """As `decode`, and whether each frame passed the code's checks. With none, all pass."""
+        return self._decode(as_frames(llr, np.float32, self.coded_bits, "LLRs"))
 
     @abstractmethod
     def _encode(self, bits: Bits) -> Bits: ...
 
     @abstractmethod
-    def _decode(self, llr: Reals) -> Bits: ...
+    def _decode(self, llr: Reals) -> tuple[Bits, Flags]: ...
 
 
 class Uncoded(Code):
@@ -47,21 +57,26 @@ class Uncoded(Code):
     def _encode(self, bits: Bits) -> Bits:
         return bits.copy()
 
-    def _decode(self, llr: Reals) -> Bits:
-        return (llr < 0).view(np.uint8)
+    def _decode(self, llr: Reals) -> tuple[Bits, Flags]:
+        return unchecked((llr < 0).view(np.uint8))
 
 
+def unchecked(bits: Bits) -> tuple[Bits, Flags]:
+    """The result of a decoder that has no check of its own."""
+    return bits, np.ones(len(bits), np.bool_)
+
+
+@functools.lru_cache(maxsize=4096)
 def rate_terms(rate: str) -> tuple[int, int]:
     """A rate's numerator and denominator.
 
-    >>> rate_terms("3/4"), rate_terms("1")
-    ((3, 4), (1, 1))
+    >>> rate_terms("3/4"), rate_terms("1"), rate_terms("0.35")
+    ((3, 4), (1, 1), (7, 20))
     """
-    bits_in, _, bits_out = rate.partition("/")
-    return int(bits_in), int(bits_out or 1)
+    return Fraction(rate).as_integer_ratio()
 
 
-def _frames(array: NDArray[Any], dtype: type, width: int, what: str) -> NDArray[Any]:
+def as_frames(array: NDArray[Any], dtype: type, width: int, what: str) -> NDArray[Any]:
     """`array` in the one memory layout that kernels are compiled for. They check no bounds."""
     array = np.ascontiguousarray(array, dtype)
     if array.ndim != 2 or array.shape[1] != width:

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from modem.arrays import Bits, Reals
-from modem.phy.fec.code import Code
+from modem.arrays import Bits, Flags, Reals
+from modem.phy.fec.code import Code, unchecked
 from modem.phy.fec.interleave import Interleaver
 
 GENERATORS = (0o171, 0o133)
@@ -32,7 +32,7 @@ class Convolutional(Code):
 
         return encoder.encode(bits, self.interleaver.picks)
 
-    def _decode(self, llr: Reals) -> Bits:
+    def _decode(self, llr: Reals) -> tuple[Bits, Flags]:
         import modem.phy.fec.viterbi as viterbi
 
-        return viterbi.decode(llr, self.interleaver.places)
+        return unchecked(viterbi.decode(llr, self.interleaver.places))

@@ -19,6 +19,11 @@ def permutation(label: str, size: int) -> Places:
     return np.argsort(np.frombuffer(stream, "<u8"), kind="stable").astype(np.uint32)
 
 
+def shares(bits: int, blocks: int) -> Places:
+    """Where each block's even share of `bits` starts, and where the last one ends."""
+    return (np.arange(blocks + 1) * bits // blocks).astype(np.uint32)
+
+
 class Interleaver:
     """Puncturing and interleaving as one look-up each way.
 

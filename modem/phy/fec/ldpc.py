@@ -4,12 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from modem.arrays import Bits, Places, Reals
+from modem.arrays import Bits, Flags, Places, Reals
 from modem.phy.fec.code import Code, rate_terms
-from modem.phy.fec.interleave import Interleaver
+from modem.phy.fec.interleave import Interleaver, shares
 from modem.phy.fec.ldpc_matrix import matrix
 
 BLOCK_BITS = (648, 1296, 1944)
+ITERATIONS = 30
 
 # Belief propagation stalls on LLRs that understate the channel, but bears some overstatement. So
 # frames are scaled up to these geometric means, a fifth above where each rate starts to decode.
@@ -24,6 +25,7 @@ class Ldpc(Code):
     """
 
     block_bits: int
+    checks = True
 
     def __init__(self, rate: str, info_bits: int, block_bits: int | None) -> None:
         super().__init__(rate, info_bits)
@@ -39,18 +41,14 @@ class Ldpc(Code):
     @cached_property
     def interleaver(self) -> Interleaver:
         info_shares = np.diff(self._edges)
-        parity_shares = np.diff(self._share(self.coded_bits - self.info_bits))
+        parity_shares = np.diff(shares(self.coded_bits - self.info_bits, self.codewords))
         info = np.arange(self._word_info_bits) < info_shares[:, None]
         parity = np.arange(self.block_bits - self._word_info_bits) < parity_shares[:, None]
         return Interleaver(np.hstack([info, parity]), np.hstack([~info, np.zeros_like(parity)]))
 
     @cached_property
     def _edges(self) -> Places:
-        return self._share(self.info_bits)
-
-    def _share(self, bits: int) -> Places:
-        """Where each codeword's even share of `bits` starts, and where the last one ends."""
-        return (np.arange(self.codewords + 1) * bits // self.codewords).astype(np.uint32)
+        return shares(self.info_bits, self.codewords)
 
     def _encode(self, bits: Bits) -> Bits:
         import modem.phy.fec.ldpc_encoder as encoder
@@ -58,8 +56,10 @@ class Ldpc(Code):
         checks = matrix(self.block_bits, self.rate)
         return encoder.encode(bits, checks, self._edges, self.interleaver.picks)
 
-    def _decode(self, llr: Reals) -> Bits:
+    def _decode(self, llr: Reals) -> tuple[Bits, Flags]:
         import modem.phy.fec.ldpc_decoder as decoder
+        from modem.phy.fec.quantise import LOUDEST
 
-        checks, least_llr = matrix(self.block_bits, self.rate), _LEAST_LLR[self.rate]
-        return decoder.decode(llr, checks, self._edges, self.interleaver.places, least_llr)
+        checks = matrix(self.block_bits, self.rate)
+        rule = decoder.Rule(ITERATIONS, False, _LEAST_LLR[self.rate], LOUDEST)
+        return decoder.decode(llr, checks, self._edges, self.interleaver.places, rule)

@@ -1,23 +1,23 @@
-"""Systematic encoding of the 802.11n codes, straight from their parity checks.
+"""Systematic encoding of the LDPC codes, straight from their parity checks.
 
-The first parity column has shifts 1, 0 and 1, in the top, a middle and the bottom layer, and each
-of the others has shift 0 in two neighbouring layers. So in the sum of all layers only the first
-parity column is left, and each layer then gives the next column.
+The sum of the core layers gives the first parity column. Each of the core's other parity columns
+has shift 0 in two neighbouring layers, so each layer then gives the next column. A layer beyond
+the core gives its own.
 """
 
 import numpy as np
 
 from modem.arrays import Bits, Places, Soft
 from modem.jit import inline, kernel
-from modem.phy.fec.ldpc_matrix import COLUMNS, Matrix
+from modem.phy.fec.ldpc_matrix import Matrix
 from modem.phy.vectors.lanes import LANES, load, store
 
 
 def encode(bits: Bits, matrix: Matrix, edges: Places, picks: Places) -> Bits:
     """Bits `picks` of each frame's codewords. Codeword w holds bits `edges[w]` to `edges[w+1]`."""
     coded = np.empty((len(bits), picks.size), np.uint8)
-    words = np.empty((edges.size - 1) * COLUMNS * matrix.z, np.uint8)
-    twice = np.empty((COLUMNS, 2 * matrix.z + LANES), np.int16)
+    words = np.empty((edges.size - 1) * matrix.width * matrix.z, np.uint8)
+    twice = np.empty((matrix.width, 2 * matrix.z + LANES), np.int16)
     _encode(bits, matrix, edges, picks, twice, words, coded)
     return coded
 
@@ -26,7 +26,7 @@ def encode(bits: Bits, matrix: Matrix, edges: Places, picks: Places) -> Bits:
 def _encode(
     bits: Bits, matrix: Matrix, edges: Places, picks: Places, twice: Soft, words: Bits, out: Bits
 ) -> None:
-    block_bits = COLUMNS * matrix.z
+    block_bits = matrix.width * matrix.z
     for frame in range(bits.shape[0]):
         for w in range(edges.size - 1):
             info, word = bits[frame, edges[w] : edges[w + 1]], words[w * block_bits :]
@@ -43,22 +43,27 @@ def _encode(
 def _add_parity(word: Bits, matrix: Matrix, twice: Soft) -> None:
     """`twice` holds each column twice over, so that any rotation of it is a slice."""
     z, layers = matrix.z, matrix.starts.size - 1
-    first_parity = COLUMNS - layers
-    for column in range(COLUMNS):
+    first_parity = matrix.width - layers
+    for column in range(matrix.width):
         source, copy = word[column * z :], twice[column, z:]
         for i in range(z):
             twice[column, i] = copy[i] = source[i]
-    for layer in range(layers):
+    for layer in range(matrix.core):
         _add_layer(twice, matrix, layer, first_parity)
-    copy = twice[first_parity, z:]
-    for i in range(z):
-        copy[i] = twice[first_parity, i]
-    for layer in range(layers - 1):
-        _add_layer(twice, matrix, layer, first_parity + layer + 1)
-    for column in range(first_parity, COLUMNS):
-        target = word[column * z :]
+    for column in range(first_parity, matrix.width):
+        layer, turn = column - first_parity, 0
+        if layer:
+            _add_layer(twice, matrix, layer - (layer < matrix.core), column)
+        else:
+            turn = z - matrix.core_shift
+        target, copy, turned = word[column * z :], twice[column, z:], twice[column, turn:]
         for i in range(z):
-            target[i] = twice[column, i]
+            copy[i] = twice[column, i]
+        for i in range(z):
+            target[i] = turned[i]
+        if turn:
+            for i in range(z):
+                twice[column, i] = copy[i] = target[i]
 
 
 @inline

@@ -1,24 +1,25 @@
-"""A turbo code with LTE's 8-state constituents, encoded and decoded by commpy."""
+"""A turbo code with LTE's 8-state constituents."""
 
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modem.arrays import Bits, Doubles, Reals
-from modem.phy.fec.code import Code
-from modem.phy.fec.interleave import Interleaver, permutation
+from modem.arrays import Bits, Flags, Places, Reals
+from modem.phy.fec.code import Code, as_frames, unchecked
+from modem.phy.fec.interleave import ERASED, Interleaver, permutation, shares
+
+if TYPE_CHECKING:
+    from modem.phy.fec.turbo_decoder import Windows
 
 MAX_BLOCK_BITS = 6144
-"""Longer frames are split evenly: longer blocks gain little, and take a kilobyte a bit."""
+"""Longer frames are split evenly: longer blocks gain little."""
 
 ITERATIONS = 8
 
 # Frames are scaled up to these geometric means, a little above where each rate starts to decode.
 _LEAST_LLR = {"1/3": 1.5, "1/2": 2.4}
-_QUICK_ITERATIONS = 2
-_WINDOW_STEPS = 48
 
 
 class Turbo(Code):
@@ -35,65 +36,30 @@ class Turbo(Code):
         return Interleaver(sent.ravel())
 
     @cached_property
-    def _blocks(self) -> list[tuple[slice, Any]]:
-        count = -(-self.info_bits // MAX_BLOCK_BITS)
-        edges = [block * self.info_bits // count for block in range(count + 1)]
-        codes = {size: _block_code(size) for size in {b - a for a, b in pairwise(edges)}}
-        return [(slice(a, b), codes[b - a]) for a, b in pairwise(edges)]
+    def _blocks(self) -> list[tuple[int, Places]]:
+        """Where each block starts, and the order in which its second encoder reads it."""
+        edges = shares(self.info_bits, -(-self.info_bits // MAX_BLOCK_BITS)).tolist()
+        orders = {size: permutation("turbo", size) for size in set(np.diff(edges).tolist())}
+        return [(start, orders[end - start]) for start, end in pairwise(edges)]
+
+    @cached_property
+    def _windows(self) -> list["Windows"]:
+        from modem.phy.fec.turbo_decoder import windows
+
+        places, erased = self.interleaver.places.reshape(-1, 3), self.coded_bits + ERASED
+        return [windows(places[start:], order, erased) for start, order in self._blocks]
 
     def _encode(self, bits: Bits) -> Bits:
-        coded = np.empty((len(bits), self.coded_bits), np.uint8)
-        for frame, out in zip(bits, coded, strict=True):
-            streams = [code.encode(frame[span]).reshape(3, -1) for span, code in self._blocks]
-            out[:] = np.hstack(streams).T.ravel()[self.interleaver.picks]
-        return coded
+        import modem.phy.fec.turbo_encoder as encoder
 
-    def _decode(self, llr: Reals) -> Bits:
-        from modem.phy.fec.quantise import LOUDEST, UNIT, quantise, soft_buffer
+        return encoder.encode(bits, self._blocks, self.interleaver.picks)
 
-        bits = np.empty((len(llr), self.info_bits), np.uint8)
-        soft = soft_buffer(self.coded_bits)
-        for frame, out in zip(llr, bits, strict=True):
-            quantise(frame, _LEAST_LLR[self.rate], LOUDEST, soft)
-            streams = soft[self.interleaver.places].reshape(-1, 3).T / UNIT
-            for span, code in self._blocks:
-                out[span] = _decode_block(code, streams[:, span])
-        return bits
+    def _decode(self, llr: Reals) -> tuple[Bits, Flags]:
+        return unchecked(self.iterate(llr, ITERATIONS, stop_early=True))
 
+    def iterate(self, llr: Reals, iterations: int, *, stop_early: bool) -> Bits:
+        """Decode with another number of iterations, to measure what they are worth."""
+        import modem.phy.fec.turbo_decoder as decoder
 
-def _block_code(info_bits: int) -> Any:
-    from commpy import TurboCode
-
-    # LTE's feedback 1 + D^2 + D^3 and parity 1 + D + D^3. commpy has D^0 in the lowest bit.
-    return TurboCode(
-        info_bits,
-        constraint_length=4,
-        feedback=0b1101,
-        feedforward=0b1011,
-        interleaver=permutation("turbo", info_bits),
-    )
-
-
-def _decode_block(code: Any, streams: Doubles) -> Bits:
-    """commpy neither stops early nor resumes, so try no iterations, then a few, then all."""
-    llr = streams.ravel()
-    bits: Bits = (streams[0] < 0).view(np.uint8)
-    if not np.any(llr * (1.0 - 2.0 * code.encode(bits)) < 0):
-        return bits
-    bits, word, _ = code.decode(llr, iterations=_QUICK_ITERATIONS)
-    if not _parity_agrees(streams[1:], word.reshape(3, -1)[1:]):
-        bits = code.decode(llr, iterations=ITERATIONS)[0]
-    return bits
-
-
-def _parity_agrees(llr: Doubles, parity: Bits) -> bool:
-    """Whether in every stretch of both streams, at most a fifth of the evidence is against.
-
-    A wrong bit throws a recursive encoder off until another one puts it back, and in between
-    about half of its parity is wrong. Short blocks leave too little room to see that.
-    """
-    if llr.shape[1] < 8 * _WINDOW_STEPS:
-        return False
-    against = llr * (1.0 - 2.0 * parity) < 0
-    excess = np.cumsum(np.abs(llr) * (against - 0.2), axis=1)
-    return bool(np.all(excess[:, _WINDOW_STEPS:] <= excess[:, :-_WINDOW_STEPS]))
+        llr = as_frames(llr, np.float32, self.coded_bits, "LLRs")
+        return decoder.decode(llr, self._windows, _LEAST_LLR[self.rate], iterations, stop_early)

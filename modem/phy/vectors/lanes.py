@@ -4,14 +4,23 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 
+from modem.arrays import Soft
 from modem.phy.vectors.simd import Vector, define_operator, loader, operation, pick, repeat, storer
 
 LANES = 32
 _lanes = Vector(ir.IntType(16), LANES)
 load, store = loader(_lanes, [types.int16]), storer(_lanes, [types.int16])
+
+
+def aligned(rows: int, columns: int) -> Soft:
+    """An empty array that starts on a cache line, where vectors load and store fastest."""
+    room = np.empty(rows * columns + LANES, np.int16)
+    skip = -room.__array_interface__["data"][0] // 2 % LANES
+    return room[skip : skip + rows * columns].reshape(rows, columns)
 
 
 def _keep(relation: str) -> Callable[..., Any]:
@@ -20,6 +29,16 @@ def _keep(relation: str) -> Callable[..., Any]:
 
 def _less_bits(builder: Any, a: Any, b: Any) -> Any:
     return builder.bitcast(builder.icmp_signed("<", a, b), ir.IntType(LANES))
+
+
+def _high_product(builder: Any, a: Any, b: Any) -> Any:
+    wide = ir.VectorType(ir.IntType(32), LANES)
+    product = builder.mul(builder.sext(a, wide), builder.sext(b, wide))
+    return builder.trunc(builder.ashr(product, wide([16] * LANES)), _lanes.llvm)
+
+
+def _excess(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.icmp_unsigned(">", a, b), builder.sub(a, b), _lanes.llvm(None))
 
 
 _BINARY = _lanes(_lanes, _lanes)
@@ -35,6 +54,10 @@ zip_high = operation(_BINARY, lambda builder, a, b: pick(builder, a, b, _ZIPPED[
 """a[16], b[16] and so on, to a[31], b[31]."""
 minimum = operation(_BINARY, _keep("<"))
 maximum = operation(_BINARY, _keep(">"))
+high_product = operation(_BINARY, _high_product)
+"""a * b >> 16, with no overflow."""
+excess = operation(_BINARY, _excess)
+"""max(a - b, 0), for lanes that aren't negative."""
 equal = operation(
     _BINARY, lambda builder, a, b: builder.sext(builder.icmp_signed("==", a, b), _lanes.llvm)
 )

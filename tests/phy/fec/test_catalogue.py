@@ -8,7 +8,7 @@ import pytest
 from modem.errors import InputError
 from modem.phy.fec import RATES, largest_info_bits, make_code
 
-CODES = [(code, rate) for code, rates in RATES.items() for rate in rates]
+CODES = [(code, rate) for code, rates in RATES.items() for rate in rates if code != "tcm"]
 
 
 @pytest.mark.parametrize(("code", "rate"), CODES)
@@ -51,10 +51,11 @@ def test_sizes_load_no_heavy_library():
     script = """
 import sys
 from modem.phy.fec import RATES, largest_info_bits, make_code
-from modem.theory.coded import coded_frame_error
-for code, rates in RATES.items():
-    make_code(code, rates[0], largest_info_bits(code, rates[0], 2000)).coded_bits
-    coded_frame_error(code, rates[0], 2000, 0.7)
+from modem.theory.coded import coded_frame_error, tcm_frame_error
+for code, (rate, *_) in RATES.items():
+    bits = largest_info_bits(code, rate, 2000, modulation="8psk")
+    make_code(code, rate, bits, modulation="8psk").coded_bits
+    tcm_frame_error(3, 8, bits, 8.0) if code == "tcm" else coded_frame_error(code, rate, bits, 0.7)
 print({"numba", "scipy", "commpy"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -1,4 +1,4 @@
-"""What holds for every code."""
+"""What holds for every code that reads LLRs."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,8 @@ import pytest
 from modem.errors import InputError
 from modem.phy.fec import RATES, make_code
 
-CODES = [(code, rate) for code, rates in RATES.items() for rate in rates]
-ONE_OF_EACH = [(code, rates[-1]) for code, rates in RATES.items()]
+CODES = [(code, rate) for code, rates in RATES.items() for rate in rates if code != "tcm"]
+ONE_OF_EACH = [(code, rates[-1]) for code, rates in RATES.items() if code != "tcm"]
 PROTECTING = [("conv", "1/2"), ("ldpc", "1/2"), ("turbo", "1/3")]
 
 
@@ -17,8 +17,7 @@ def signs(coded):
 
 @pytest.mark.parametrize(("name", "rate"), CODES)
 def test_any_size_makes_the_round_trip(name, rate, rng):
-    largest = 13_001 if name == "turbo" else 50_001
-    for size in [*range(1, 9), 72, 73, 74, 325, 973, 2088, largest]:
+    for size in [*range(1, 9), 72, 73, 74, 325, 973, 2088, 50_001]:
         code = make_code(name, rate, size)
         bits = rng.integers(0, 2, (2, size), np.uint8)
         coded = code.encode(bits)
@@ -28,7 +27,7 @@ def test_any_size_makes_the_round_trip(name, rate, rng):
         assert np.array_equal(decoded, bits)
 
 
-@pytest.mark.parametrize("name", ["conv", "ldpc"])
+@pytest.mark.parametrize("name", ["conv", "ldpc", "nr-ldpc"])
 def test_two_million_bits_cross_a_noisy_channel(name, send):
     code = make_code(name, "3/4", 2_000_003)
     bits, llr = send(code, 8.0, 1)
@@ -59,7 +58,7 @@ def test_wrong_shapes_are_refused(name, rate):
 
 @pytest.mark.parametrize(("name", "rate"), PROTECTING)
 def test_a_failing_frame_decodes_alike_in_any_batch(name, rate, send):
-    code = make_code(name, rate, 100 if name == "turbo" else 1000)
+    code = make_code(name, rate, 1000)
     bits, llr = send(code, -2.0, 4)
     llr *= np.float32([[1], [1e4], [1e-4], [3]])
     together = code.decode(llr)
@@ -92,7 +91,7 @@ def test_erasures_infinities_and_outliers_leave_the_rest_usable(name, rate, send
 )
 def test_confident_wrong_bits_are_corrected(name, rate, flipped, rng):
     code = make_code(name, rate, 972)
-    bits = rng.integers(0, 2, (2 if name == "turbo" else 20, 972), np.uint8)
+    bits = rng.integers(0, 2, (20, 972), np.uint8)
     received = code.encode(bits) ^ (rng.random((len(bits), code.coded_bits)) < flipped)
     assert np.array_equal(code.decode(8 * signs(received)), bits)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from modem.phy.fec import BLOCK_BITS, RATES, make_code
-from modem.phy.fec.ldpc_decoder import ITERATIONS
+from modem.phy.fec.ldpc import ITERATIONS
 from modem.phy.fec.quantise import LIMIT, UNIT
 
 TWELVE = [(n, rate) for n in BLOCK_BITS for rate in RATES["ldpc"]]

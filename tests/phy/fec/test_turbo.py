@@ -30,16 +30,25 @@ def test_encoder_is_two_lte_constituents(rate, block_sizes, rng):
     assert np.array_equal(coded[np.argsort(code.interleaver.picks)], np.ravel(steps))
 
 
-@pytest.mark.parametrize(("ebn0_db", "attempts"), [(20.0, []), (5.0, [2]), (1.3, [2, 8])])
-def test_harder_frames_get_more_iterations(ebn0_db, attempts, send, monkeypatch):
-    asked, decode = [], TurboCode.decode
+def test_decoder_returns_the_bits_of_commpys_log_map(send):
+    code, order = make_code("turbo", "1/3", 400), permutation("turbo", 400)
+    # commpy has D^0 in the lowest bit of a polynomial.
+    oracle = TurboCode(
+        400, constraint_length=4, feedback=0b1101, feedforward=0b1011, interleaver=order
+    )
+    bits, llr = send(code, 1.0, 12)
+    streams = llr[:, code.interleaver.places].reshape(12, -1, 3).transpose(0, 2, 1)
+    exact = np.array([oracle.decode(frame.ravel(), iterations=8)[0] for frame in streams])
+    decodable = (exact == bits).all(axis=1)
+    assert decodable.sum() >= 8
+    assert (code.decode(llr) != bits).any(axis=1)[decodable].sum() <= 1
 
-    def counted(self, llr, iterations):
-        asked.append(iterations)
-        return decode(self, llr, iterations=iterations)
 
-    monkeypatch.setattr(TurboCode, "decode", counted)
-    code = make_code("turbo", "1/2", 2000)
-    bits, llr = send(code, ebn0_db, 1)
-    assert np.array_equal(code.decode(llr), bits)
-    assert asked == attempts
+def test_stopping_early_loses_no_frame(send):
+    code = make_code("turbo", "1/2", 400)
+    bits, llr = send(code, 2.6, 2000)
+    early, full = (
+        (code.iterate(llr, 8, stop_early=stop) != bits).any(axis=1) for stop in (True, False)
+    )
+    assert full.sum() < 20
+    assert not (early & ~full).any()
