@@ -134,6 +134,38 @@ def list_words(
         sys.stdout.writelines(f"{word}\n" for word in words)
 
 
+@app.command(context_settings=_NUMBERS)
+def weight(
+    slots: Annotated[int | None, typer.Argument(metavar="[SLOTS]", help="Up to 8192.")] = None,
+    ones: Annotated[int | None, typer.Argument(metavar="[ONES]", help="The weight.")] = None,
+    rank: Annotated[
+        str | None, typer.Option(metavar="R", help="Give the word of this rank.")
+    ] = None,
+    word: Annotated[str | None, typer.Option(metavar="W", help="Give this word's rank.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Count and rank the coded schedule's words, which have a fixed number of ones."""
+    from modem.timecode.fixed_weight import weight_bits, weight_count, weight_rank, weight_unrank
+
+    _allow_long_numbers()
+    found: dict[str, object] = {}
+    if word is not None and (slots, ones, rank) == (None, None, None):
+        word = word.strip()
+        slots, ones, found = len(word), word.count("1"), {"word": word, "rank": weight_rank(word)}
+    elif word is not None or slots is None or ones is None:
+        raise InputError("give SLOTS and ONES, with or without --rank, or give --word alone")
+    elif rank is not None:
+        number = _parse_rank(rank.strip())
+        found = {"word": weight_unrank(slots, ones, number), "rank": number}
+    words, bits = weight_count(slots, ones), weight_bits(slots, ones)
+    if as_json:
+        print_json({"slots": slots, "ones": ones, "words": words, "bits": bits, **found})
+    elif found:
+        print(found["word" if word is None else "rank"])
+    else:
+        print(f"{'words':<15}{words}\n{'whole bits':<15}{bits} ({bits / slots:.6f} a slot)")
+
+
 def _parse_rank(text: str) -> int:
     if len(text) > _MAX_RANK_DIGITS:
         raise InputError(f"the rank is out of range: no code has one of {len(text)} digits")

@@ -58,18 +58,24 @@ def check_rank(rank: int, words: int) -> int:
     return rank
 
 
-def check_word(word: str) -> int:
-    """The pairs of a Dyck word. Anything else is refused, with the slot at fault."""
+def check_slots(word: str) -> None:
+    """Refuse anything but a string of 0 and 1, with the slot at fault."""
     if not isinstance(word, str):
         raise InputError(f"a word is a string such as '1100', not {type(word).__name__}")
     if not word:
         raise InputError("the word is empty")
     if len(word) > 2 * MAX_PAIRS:
         raise InputError(f"the word has {len(word)} slots, and the limit is {2 * MAX_PAIRS}")
-    held = 0
     for place, slot in enumerate(word, start=1):
         if slot not in "01":
             raise InputError(f"slot {place} of the word is {slot!r}: a word has only 0 and 1")
+
+
+def check_word(word: str) -> int:
+    """The pairs of a Dyck word. Anything else is refused, with the slot at fault."""
+    check_slots(word)
+    held = 0
+    for place, slot in enumerate(word, start=1):
         held += 1 if slot == "1" else -1
         if held < 0:
             raise InputError(f"not a Dyck word: in slot {place} the relay has nothing to forward")

@@ -53,3 +53,10 @@ def test_bad_input(arguments, cause):
     done = modem("code", *arguments, status=2)
     assert cause in done.stderr
     assert not done.stdout
+
+
+def test_fixed_weight_words():
+    assert modem("code", "weight", 5, 3, "--rank", 4).stdout == "10011\n"
+    found = modem_json("code", "weight", "--word", "10011")
+    assert found == {"slots": 5, "ones": 3, "words": 10, "bits": 3, "word": "10011", "rank": 4}
+    assert "SLOTS and ONES" in modem("code", "weight", 5, status=2).stderr
