@@ -12,7 +12,7 @@ import numpy as np
 
 import modem
 from modem.measure.rows import measured_row
-from modem.measure.workers import measure
+from modem.measure.streams import measure
 from modem.schemes import scheme_of
 
 Row = dict[str, Any]

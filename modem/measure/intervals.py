@@ -1,4 +1,4 @@
-"""Two-sided 95 % intervals with the frame as the unit."""
+"""Two-sided 95 % intervals with the frame as the unit, or the stream."""
 
 from scipy import special
 
@@ -15,6 +15,16 @@ def frame_interval(errors: float, frames: float) -> Interval:
     low = special.betaincinv(errors, frames - errors + 1, _TAIL) if errors else 0.0
     high = special.betaincinv(errors + 1, frames - errors, 1 - _TAIL) if errors < frames else 1.0
     return float(low), float(high)
+
+
+def stream_interval(errors: int, squares: int, frames: int, streams: int, longest: int) -> Interval:
+    """For a share of frames, when those of one stream of up to `longest` tend to fail together.
+
+    `squares` sums the squares of the streams' errors. It is never narrower than for lone frames.
+    """
+    low, high = burst_interval(errors, squares, streams, longest)
+    alone = frame_interval(errors, frames)
+    return min(low / frames, alone[0]), min(max(high / frames, alone[1]), 1.0)
 
 
 def burst_interval(errors: float, squares: float, frames: float, burst: float) -> Interval:

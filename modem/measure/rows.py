@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from modem.measure.intervals import burst_interval, frame_interval
+from modem.measure.intervals import Interval, burst_interval, frame_interval, stream_interval
 from modem.nodes.layout import Layout
 from modem.runtime.report import FLOWS, Counts, Outcome, make_report
 from modem.scenario.model import PATHS, Scenario
@@ -27,9 +27,7 @@ def measured_row(scenario: Scenario, counts: Counts, seconds: float) -> Row:
     row = {name: value for name, value in report.to_dict().items() if name not in _OF_ONE_STREAM}
     for name in ("ber", *(f"{flow}_ber" for flow in FLOWS)):
         row[name] = row[name] or None
-    # Behind a relay that sends a frame later, one wrong slot costs two neighbouring frames.
-    together, sent = 1 + layout.lag_frames, counts["frames_sent"]
-    fer_low, fer_high = frame_interval((sent - counts["frames_ok"]) / together, sent / together)
+    sent, (fer_low, fer_high) = counts["frames_sent"], _fer_interval(layout, counts)
     if_all_arrive = 8 * layout.user_bytes * sent / counts["airtime_symbols"]
     expected = scheme.predict() if has_closed_form(scheme) else None
     return row | {
@@ -45,6 +43,19 @@ def measured_row(scenario: Scenario, counts: Counts, seconds: float) -> Row:
     }
 
 
+def _fer_interval(layout: Layout, counts: Counts) -> Interval:
+    sent, ok = counts["frames_sent"], counts["frames_ok"]
+    if "streams" not in counts:
+        # Behind a relay that sends a frame later, one wrong slot costs two neighbouring frames.
+        together = 1 + layout.lag_frames
+        return frame_interval((sent - ok) / together, sent / together)
+    sizes = sent, counts["streams"], counts["worst_stream_frames"]
+    if 2 * ok >= sent:
+        return stream_interval(sent - ok, counts["squared_stream_losses"], *sizes)
+    low, high = stream_interval(ok, counts["squared_stream_frames_ok"], *sizes)
+    return 1 - high, 1 - low
+
+
 def _ber_interval(scenario: Scenario, layout: Layout, counts: Counts) -> Row:
     frames, together = counts["frames_detected"], 1 + layout.lag_frames
     if not frames:
@@ -55,6 +66,9 @@ def _ber_interval(scenario: Scenario, layout: Layout, counts: Counts) -> Row:
     ends = burst_interval(
         errors / together, counts["squared_errors"] / together, frames / together, burst
     )
+    if "streams" in counts:
+        together, burst = 1, max(burst, counts["worst_stream_errors"])
+        ends = burst_interval(errors, counts["squared_stream_errors"], counts["streams"], burst)
     low, high = (min(1.0, end * together / (frames * layout.packet_bits)) for end in ends)
     return {"ber_low": low, "ber_high": high}
 

@@ -1,7 +1,6 @@
 """Where measurements run: in this process, on this machine's cores, or on a Dask cluster."""
 
 import contextlib
-import hashlib
 import multiprocessing
 import os
 import signal
@@ -14,12 +13,9 @@ from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 from modem.errors import InputError, LinkError
-from modem.runtime.in_process import run_in_process
 from modem.runtime.job import Job
-from modem.runtime.report import Counts
 from modem.runtime.warm_up import warm_up_link
 from modem.scenario.model import Scenario
-from modem.version import __version__
 
 MAX_WORKERS = 1024
 _DASK_TIMEOUT_SECONDS = 10
@@ -28,29 +24,6 @@ _DASK_TIMEOUT_SECONDS = 10
 class Pool(NamedTuple):
     executor: Executor
     room: Callable[[], int]  # how many tasks keep it busy
-
-
-class Batch(NamedTuple):
-    """One stream through fresh nodes."""
-
-    counts: Counts
-    seconds: float
-
-
-def measure(scenario: Scenario, frames: int, version: str = __version__) -> Batch:
-    """Run one batch. `version` is the asking side's, which a cluster's workers must share."""
-    if version != __version__:
-        raise LinkError(
-            f"a worker has modem {__version__}, and this is {version}: install the same"
-        )
-    outcome = run_in_process(Job(scenario, frames=frames))
-    return Batch(outcome.counts, outcome.fields["seconds"])
-
-
-def reseeded(scenario: Scenario, *purpose: object) -> Scenario:
-    """The scenario with a seed that follows from its own and from `purpose` alone."""
-    digest = hashlib.sha256(repr((scenario.seed, *purpose)).encode()).digest()
-    return scenario.model_copy(update={"seed": int.from_bytes(digest[:8]) >> 1})
 
 
 def result_of(future: Future[Any]) -> Any:

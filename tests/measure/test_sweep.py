@@ -9,6 +9,8 @@ import pytest
 from support import ROOT, counts_of, finished, free_ports, link, modem_json, wait_until
 
 import modem
+from modem.measure import streams
+from modem.measure.intervals import frame_interval
 from modem.measure.sweep.curves import Group, groups_of
 from modem.measure.sweep.folder import read_results
 
@@ -194,3 +196,19 @@ def test_crossovers_need_evidence(goodputs, crossovers):
     plain = [row(x, 0.5 if goodput else 0) for x, goodput in enumerate(goodputs)]
     group = Group("", "x", {"signal-time": ours, "conventional": plain})
     assert group.crossovers() == pytest.approx(crossovers)
+
+
+def test_both_schemes_get_the_same_short_streams_where_draws_matter(tmp_path, monkeypatch):
+    seeds, run = {}, streams.run_in_process
+
+    def watched(job):
+        seeds.setdefault(job.scenario.frame.scheme, []).append(job.scenario.seed)
+        return run(job)
+
+    monkeypatch.setattr(streams, "run_in_process", watched)
+    coarse = link(waveform__samples_per_symbol=1, hops__adc_bits=3)
+    row = modem.sweep(coarse, out=tmp_path, snr_db=16, max_frames=400, min_errors=0, workers=1)[0]
+    assert seeds["signal-time"] == seeds["conventional"]
+    assert len(set(seeds["conventional"])) == 400 / 16
+    alone = frame_interval(400 - row["frames_ok"], 400)
+    assert row["fer_low"] < alone[0] and row["fer_high"] > alone[1]

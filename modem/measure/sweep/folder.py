@@ -17,8 +17,8 @@ from typing import Any, BinaryIO
 from modem.errors import InputError, describe
 from modem.files import check_unclaimed, make_folder, read_text, write_all, write_text, writing
 from modem.measure.rows import Row
+from modem.measure.streams import Batch
 from modem.measure.sweep.plan import Budget, Design, Point
-from modem.measure.workers import Batch
 from modem.runtime.report import FLOWS
 from modem.scenario.keys import as_tables, build, differences
 from modem.version import __version__

@@ -13,17 +13,18 @@ from typing import Any
 
 from modem.errors import InputError, suggestion
 from modem.measure.rows import Row, measured_row
-from modem.measure.workers import Batch, reseeded
+from modem.measure.streams import Batch, as_one_stream, draws_matter, reseeded
 from modem.runtime.report import Counts, add_counts
 from modem.scenario.keys import KEYS, at_snr, changed, check_key, value_of
 from modem.scenario.model import HOPS, PATHS, Scenario
 from modem.schemes import layout_of
+from modem.version import __version__
 
 SCHEMES = ("signal-time", "conventional")
 MAX_POINTS = 10_000
 _FIRST_BATCH_SYMBOLS = 1 << 19
 _MOST_DOUBLINGS = 3
-_TURBO_BATCH_FRAMES = 32
+_TURBO_BATCH_FRAMES = 32  # stored sweeps have batches of this size, and can be continued
 
 
 @dataclass(frozen=True)
@@ -124,19 +125,30 @@ class Point:
         self._doublings = _MOST_DOUBLINGS
         if "turbo" in (layout.first_code.name, layout.second_code.name):
             self._first, self._doublings = min(self._first, _TURBO_BATCH_FRAMES), 0
+        self._short_streams = draws_matter(self.scenario, {})
+
+    def _frames_before(self, index: int) -> int:
+        growing = min(index, self._doublings + 1)
+        units = (2 ** (growing - 1) if growing else 0) + (index - growing) * 2**self._doublings
+        return int(units * self._first)
 
     def batch_frames(self, index: int, budget: Budget) -> int:
         """A batch's size: 1, 1, 2, 4, 8, 8, ... units, and 0 past the budget."""
-        growing = min(index, self._doublings + 1)
-        before = (2 ** (growing - 1) if growing else 0) + (index - growing) * 2**self._doublings
-        size = 2 ** min(max(index - 1, 0), self._doublings)
-        return max(0, min(size * self._first, budget.max_frames - before * self._first))
+        end = min(self._frames_before(index + 1), budget.max_frames)
+        return max(0, end - self._frames_before(index))
 
-    def batch_scenario(self, index: int) -> Scenario:
-        return reseeded(self.scenario, self.key, index)
+    def task(self, index: int, budget: Budget) -> tuple[Any, ...]:
+        """The arguments of `measure` for a batch. Short streams draw alike in both schemes."""
+        purpose = (self.key, index)
+        if self._short_streams:
+            purpose = (json.dumps(self.labels | {"scheme": None}, sort_keys=True), 0)
+        frames, first = self.batch_frames(index, budget), self._frames_before(index)
+        return reseeded(self.scenario, *purpose), frames, __version__, {}, first
 
     def put(self, index: int, batch: Batch) -> None:
         """Add the next batch, or replace a last one that a smaller budget cut short."""
+        if self._short_streams and "streams" not in batch.counts:  # as release 0.1 stored them
+            batch = batch._replace(counts=as_one_stream(batch.counts))
         replaces = index < len(self.batches)
         self.batches[index:] = [batch]
         parts = self.batches if replaces else [Batch(self.counts, self.seconds), batch]

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from modem.files import write_csv
 from modem.measure.rows import Row
+from modem.measure.streams import Batch, measure
 from modem.measure.sweep.folder import TABLE, Journal, Results, open_for_sweep
 from modem.measure.sweep.plan import SCHEMES, Budget, Design, Point
-from modem.measure.workers import Batch, Pool, measure, open_pool, result_of
+from modem.measure.workers import Pool, open_pool, result_of
 from modem.scenario.model import Scenario
-from modem.version import __version__
 
 Observer = Callable[[Sequence[Point]], None]
 _SECONDS_BETWEEN_TABLES = 2.0
@@ -98,8 +98,8 @@ class _Scheduler:
             for point in sorted(self._open, key=lambda point: len(self._started[point.key])):
                 started = self._started[point.key]
                 index = point.next_batch(self._budget) + len(started)
-                if frames := point.batch_frames(index, self._budget):
-                    task = point.batch_scenario(index), frames, __version__
+                if point.batch_frames(index, self._budget):
+                    task = point.task(index, self._budget)
                     started[index] = self._pool.executor.submit(measure, *task)
                     break
 

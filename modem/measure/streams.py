@@ -1,0 +1,90 @@
+"""Measuring a batch of frames: as one stream, or as many short ones.
+
+A hop's phase and delay are drawn once for a stream. Mostly they have no effect on its errors, and
+its frames are independent trials. Where they have, one stream would show one draw's luck.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from modem.errors import LinkError
+from modem.runtime.in_process import run_in_process
+from modem.runtime.job import Job
+from modem.runtime.report import FLOWS, Counts, add_counts
+from modem.scenario.model import Scenario
+from modem.schemes import layout_of
+from modem.version import __version__
+
+Channels = Mapping[str, Any]
+STREAM_FRAMES = 16
+
+
+class Batch(NamedTuple):
+    counts: Counts
+    seconds: float
+
+
+def draws_matter(scenario: Scenario, channels: Channels) -> bool:
+    """A converter's steps make the phase matter. What a user's channel draws is not known."""
+    return bool(channels) or any(
+        hop.fractional_delay == "random"
+        or (hop.adc_bits and (hop.phase_deg is None or hop.dc_offset_db is not None))
+        for hop in (scenario.source_relay, scenario.relay_destination)
+        if hop.channel
+    )
+
+
+def measure(
+    scenario: Scenario,
+    frames: int,
+    version: str = __version__,
+    channels: Channels | None = None,
+    first_frame: int = 0,
+) -> Batch:
+    """Run one batch. `version` is the asking side's, which a cluster's workers must share.
+
+    A short stream's draws follow from the seed and from the number of its first frame.
+    """
+    if version != __version__:
+        raise LinkError(
+            f"a worker has modem {__version__}, and this is {version}: install the same"
+        )
+    if not draws_matter(scenario, channels or {}):
+        return _stream(scenario, frames, {})
+    streams = [
+        _stream(
+            reseeded(scenario, first_frame + at), min(STREAM_FRAMES, frames - at), channels or {}
+        )
+        for at in range(0, frames, STREAM_FRAMES)
+    ]
+    counts = add_counts(as_one_stream(stream.counts) for stream in streams)
+    # They stand for one transmission, in which a relay that lags needs its extra frame once.
+    layout = layout_of(scenario)
+    counts["airtime_symbols"] = (frames + layout.lag_frames) * layout.frame_symbols
+    return Batch(counts, sum(stream.seconds for stream in streams))
+
+
+def _stream(scenario: Scenario, frames: int, channels: Channels) -> Batch:
+    outcome = run_in_process(Job(scenario, frames=frames))
+    return Batch(outcome.counts, outcome.fields["seconds"])
+
+
+def as_one_stream(counts: Counts) -> Counts:
+    """The counts, with those that intervals need when the stream is the unit."""
+    sent, ok = counts["frames_sent"], counts["frames_ok"]
+    errors = sum(counts[f"{flow}_bit_errors"] for flow in FLOWS)
+    return counts | {
+        "streams": 1,
+        "worst_stream_frames": sent,
+        "worst_stream_errors": errors,
+        "squared_stream_losses": (sent - ok) ** 2,
+        "squared_stream_frames_ok": ok**2,
+        "squared_stream_errors": errors**2,
+    }
+
+
+def reseeded(scenario: Scenario, *purpose: object) -> Scenario:
+    """The scenario with a seed that follows from its own and from `purpose` alone."""
+    digest = hashlib.sha256(repr((scenario.seed, *purpose)).encode()).digest()
+    return scenario.model_copy(update={"seed": int.from_bytes(digest[:8]) >> 1})
