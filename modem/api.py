@@ -173,8 +173,9 @@ def compare(
     out: PathName,
     modulations: Sequence[str] | None = None,
     codes: Sequence[str] | None = None,
+    schedules: Sequence[str] | None = None,
     hop: str | None = None,
-    frames: int = 2000,
+    frames: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> list[Row]:
@@ -182,7 +183,7 @@ def compare(
     from modem.measure.compare.runner import Question, run_comparison
     from modem.measure.compare.search import radios_with
 
-    radios = radios_with(modulations, codes)
+    radios = radios_with(modulations, codes, schedules)
     question = Question(
         load_scenario(scenario), _numbers(snr_db), radios, hop, _count(frames, "frames")
     )

@@ -15,15 +15,28 @@ def compare(
     scenario: options.ScenarioName = "default",
     snr: options.SnrRange = "0:30:2",
     modulations: Annotated[
-        str, typer.Option(metavar="LIST", help="The modulations that the radios have.")
-    ] = "bpsk,qpsk,8psk,16qam,64qam",
+        str | None, typer.Option(metavar="LIST", help="The radios' modulations; all by default.")
+    ] = None,
     codes: Annotated[
-        str, typer.Option(metavar="LIST", help="Their codes: none, or any of conv, ldpc and turbo.")
-    ] = "conv,ldpc",
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help="Their codes: none, or any of conv, ldpc, nr-ldpc, turbo and tcm (all).",
+        ),
+    ] = None,
+    schedules: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST", help="Any of sense, announce and coded; all that the codes allow."
+        ),
+    ] = None,
     hop: options.SweptHop = None,
     frames: Annotated[
-        int, typer.Option(metavar="N", help="Frames to measure each winner with.")
-    ] = 2000,
+        int | None,
+        typer.Option(
+            metavar="N", help="Frames to measure each winner with: 2000, or fewer if long."
+        ),
+    ] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     settings: options.Settings = None,
@@ -38,9 +51,8 @@ def compare(
     from modem.measure.compare.runner import Question, run_comparison
     from modem.measure.compare.search import radios_with
 
-    question = Question(
-        loaded, snrs_db, radios_with(modulations.split(","), codes.split(",")), hop, frames
-    )
+    lists = (None if text is None else text.split(",") for text in (modulations, codes, schedules))
+    question = Question(loaded, snrs_db, radios_with(*lists), hop, frames)
     with progress_bar() as update:
         rows = run_comparison(question, out, workers, scheduler, update)
 
@@ -66,7 +78,7 @@ def _print(rows: list[dict[str, Any]]) -> None:
         [
             f"{r['snr_db']:g}",
             *(estimate(r, name) for name in measured),
-            f"{r['paper_rate']:.3f}",
+            "-" if r["paper_rate"] is None else f"{r['paper_rate']:.3f}",
             f"{r['upper_bound']:.3f}",
         ]
         for r in rows

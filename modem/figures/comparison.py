@@ -34,16 +34,17 @@ def draw_comparison(stored: Path, folder: Path) -> list[Path]:
 
     figure = new_figure(7.0, 7.0)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    draw(top, "signal_time_goodput", "best signal-time", 0, "o")
+    held, x = set().union(*record["rows"]), column("snr_db")
+    labels = {"dyck": "the paper's scheme", "coded": "the coded schedule"}
+    curves = [name for name in labels if f"{name}_goodput" in held] or ["signal_time"]
+    for name, colour, marker in zip(reversed(curves), (0, 4), "o^", strict=False):
+        draw(top, f"{name}_goodput", labels.get(name, "best signal-time"), colour, marker)
     draw(top, "conventional_goodput", "best conventional", 1, "s")
-    x = column("snr_db")
-    top.plot(
-        x,
-        column("paper_rate"),
-        ":",
-        color=COLOURS[0],
-        label="the paper's rate for the winning slots",
-    )
+    if "conventional_limit" in held:
+        label = "Shannon limit of conventional relaying"
+        top.plot(x, column("conventional_limit"), "--", color=COLOURS[1], linewidth=1, label=label)
+    if len(curves) == 1 and np.isfinite(claimed := column("paper_rate")).any():
+        top.plot(x, claimed, ":", color=COLOURS[0], label="the paper's rate for the winning slots")
     top.plot(
         x, column("upper_bound"), color="black", linewidth=1, label="upper bound for any modem"
     )

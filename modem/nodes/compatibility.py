@@ -12,7 +12,13 @@ def conflicts(scenario: Scenario) -> Iterator[str]:
 
 
 def _waveform(scenario: Scenario) -> Iterator[str]:
-    if scenario.waveform.samples_per_symbol > 1:
+    sps, turnaround = scenario.waveform.samples_per_symbol, scenario.relay.turnaround_symbols
+    if abs(turnaround * sps - round(turnaround * sps)) > 1e-3:
+        yield (
+            f"relay.turnaround_symbols = {turnaround:g} is no whole number of samples: with "
+            f"waveform.samples_per_symbol = {sps}, use a multiple of {1 / sps:.6g}"
+        )
+    if sps > 1:
         return
     if scenario.waveform.pulse == "rrc":
         yield "a root-raised-cosine pulse needs waveform.samples_per_symbol of 2 or more"
@@ -27,11 +33,20 @@ def _waveform(scenario: Scenario) -> Iterator[str]:
 
 def _forwarding(scenario: Scenario) -> Iterator[str]:
     first, second = scenario.source_relay, scenario.relay_destination
-    forwarding = scenario.relay.forwarding
+    forwarding = "decode" if scenario.relay.decodes else scenario.relay.forwarding
     if forwarding != "decode" and (first.code or first.rate or second.code or second.rate):
         yield (
             'a code for one hop needs relay.forwarding = "decode": otherwise the relay passes '
             "coded bits on, and [fec] is one code from end to end"
+        )
+    if (
+        forwarding != "decode"
+        and scenario.fec.code == "tcm"
+        and first.modulation != second.modulation
+    ):
+        yield (
+            "tcm is a code on one constellation: give both hops the same modulation, or set "
+            'relay.forwarding = "decode"'
         )
     if forwarding == "amplify" and first.modulation != second.modulation:
         yield (

@@ -88,8 +88,6 @@ class Destination(ABC):
         batches = []
         while frames := self._receive(room):
             batches.append(frames)
-            if len(frames) < room:
-                break
         return batches
 
     def flush(self) -> list[Frames]:

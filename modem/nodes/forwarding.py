@@ -7,6 +7,7 @@ import numpy as np
 
 from modem.arrays import Bits, Record, Samples
 from modem.jit import glue, inline, kernel
+from modem.nodes.burst import SlotReader, needs_burst
 from modem.nodes.coding import Flow
 from modem.nodes.layout import Layout
 from modem.nodes.listener import Listener, hear, sample_of
@@ -59,9 +60,13 @@ class ForwardingRelay(Relay):
             heard_bits=heard,
             outgoing_bits=np.zeros((slots, outgoing_width), np.uint8) if decodes else heard,
         )
+        self._word = np.zeros(layout.word_slots, np.uint8)
+        self._reader = None
         if decodes:
             self._incoming = Flow(layout.first_code, layout.payload_bits, slots, layout.slot_bits)
             self._outgoing = Flow(layout.second_code, layout.payload_bits, slots, outgoing_width)
+        if decodes and needs_burst(layout.first_code, layout.signals.source_at_relay):
+            self._reader = SlotReader(layout, "source", self._signal, self._incoming)
 
     @abstractmethod
     def _run(self, air: Air) -> bool:
@@ -72,16 +77,21 @@ class ForwardingRelay(Relay):
             self._decode(air.heard)
 
     def warm_up(self) -> None:
-        if self._forwarder.decodes:
+        if self._reader:
+            self._reader.warm_up()
+        elif self._forwarder.decodes:
             self.listener.track["gain"] = self.listener.track["noise"] = 1
             self._decode(self.input.window)
+        if self._forwarder.decodes:
+            self._outgoing.encode(np.zeros((1, self._layout.payload_bits), np.uint8))
 
     def _decode(self, window: Window) -> None:
-        held, track = self._forwarder, self.listener.track
-        noise = np.array([track["noise"] / track["gain"] ** 2], np.float32)
-        bits = self._incoming.decode(
-            held.heard_bits[None], self.heard_symbols[None], noise, self._signal, False
-        )
+        held, track, symbols = self._forwarder, self.listener.track, self.heard_symbols
+        if self._reader:
+            bits = self._reader.read(window, int(track["origin"]), self._word, symbols)[None]
+        else:
+            noise = np.array([track["noise"] / track["gain"] ** 2], np.float32)
+            bits = self._incoming.decode(held.heard_bits[None], symbols[None], noise, self._signal)
         held.outgoing_bits[:] = self._outgoing.encode(bits)[0]
 
 

@@ -1,5 +1,8 @@
 """What every frame has: its length, its senders, and how many bits it holds."""
 
+import bisect
+import math
+import operator
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,7 +10,8 @@ from typing import Any, NamedTuple
 from modem.arrays import Bits, Indices
 from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal
 from modem.phy.fec import Code, largest_info_bits, make_code
-from modem.scenario.model import Hop, Scenario
+from modem.phy.fec.tcm import RATE_OF
+from modem.scenario.model import Fec, Hop, Scenario
 
 OVERHEAD_BYTES = 8
 
@@ -17,16 +21,34 @@ class CodeChoice(NamedTuple):
 
     name: str
     rate: str
-    block_bits: int | None
+    block_bits: int | None = None
+    modulation: str = "bpsk"  # of a code that is built for one
+    states: int | None = None
 
     def fitting(self, capacity_bits: int) -> int:
-        return largest_info_bits(self.name, self.rate, capacity_bits, self.block_bits)
+        name, rate, block, modulation, states = self
+        return largest_info_bits(
+            name, rate, capacity_bits, block, modulation=modulation, states=states
+        )
 
     def sized(self, info_bits: int) -> Code:
-        return make_code(self.name, self.rate, info_bits, self.block_bits)
+        name, rate, block, modulation, states = self
+        return make_code(name, rate, info_bits, block, modulation=modulation, states=states)
 
     def coded_bits(self, info_bits: int) -> int:
         return self.sized(info_bits).coded_bits if info_bits else 0
+
+
+def code_for(fec: Fec, name: str, rate: str, modulation: str) -> CodeChoice:
+    """The code of that name, with only those settings that it has."""
+    if name == "tcm":  # its rate follows from the modulation, unless another is asked for
+        rate = RATE_OF.get(modulation, "2/3") if rate == Fec().rate else rate
+        return CodeChoice(name, rate, None, modulation, fec.states)
+    if name == "nr-ldpc":
+        return CodeChoice(name, rate, None, modulation)
+    return CodeChoice(
+        name, "1" if name == "none" else rate, fec.block_bits if name == "ldpc" else None
+    )
 
 
 class Signals(NamedTuple):
@@ -71,6 +93,15 @@ class Layout(ABC):
     @abstractmethod
     def timetable(self, word: Bits) -> tuple[Bits, Indices]:
         """Whose turn each stretch of the frame is, 1 for the source's, and the edges between."""
+
+    @abstractmethod
+    def slot_starts(self, word: Bits, kind: int) -> Indices:
+        """Where the payload of each of the source's slots starts, or for kind 0 the relay's."""
+
+    @property
+    def first_hop_bits(self) -> int:
+        """The information bits that the source's symbols carry to the relay."""
+        return self.payload_bits
 
     @property
     def codes(self) -> tuple[CodeChoice, CodeChoice, CodeChoice]:
@@ -124,32 +155,51 @@ class Radios:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self.span = scenario.waveform.span_symbols if scenario.waveform.pulse == "rrc" else 0
-        self.turnaround = scenario.relay.turnaround_symbols
+        self.turnaround = math.ceil(scenario.relay.turnaround_symbols)
         self.guard = self.turnaround + self.span
         self.preamble = scenario.frame.preamble_symbols
-        self.first_code = self._code(scenario.source_relay)
+        # Unless the relay decodes, there is one code, which suits the destination's modulation.
+        fec, decodes = scenario.fec, scenario.relay.decodes
         self.second_code = self._code(scenario.relay_destination)
-        self.direct_code = self._code(None)
+        self.first_code = self._code(scenario.source_relay) if decodes else self.second_code
         self.first_bits = BITS_PER_SYMBOL[scenario.source_relay.modulation]
         self.second_bits = BITS_PER_SYMBOL[scenario.relay_destination.modulation]
         mixed = scenario.direct.zeta not in (None, 1)
         self.direct_bits = BITS_PER_SYMBOL[scenario.source_destination.modulation] * mixed
+        name = fec.code if mixed else "none"
+        self.direct_code = code_for(fec, name, fec.rate, scenario.source_destination.modulation)
 
-    def _code(self, hop: Hop | None) -> CodeChoice:
+    def _code(self, hop: Hop) -> CodeChoice:
         fec = self._scenario.fec
-        name, rate = (hop.code or fec.code, hop.rate or fec.rate) if hop else (fec.code, fec.rate)
-        return CodeChoice(
-            name, "1" if name == "none" else rate, fec.block_bits if name == "ldpc" else None
-        )
+        return code_for(fec, hop.code or fec.code, hop.rate or fec.rate, hop.modulation)
+
+    def fill(self, symbols: int, time_bits: int = 0) -> tuple[int, int]:
+        """The largest packet that two hops carry in that many symbols, and the source's share.
+
+        The packet is whole bytes, and the relay's symbols carry all but its time bits.
+        """
+
+        def carried(source_symbols: int) -> tuple[int, int]:
+            second = self.second_code.fitting((symbols - source_symbols) * self.second_bits)
+            return self.first_code.fitting(source_symbols * self.first_bits), time_bits + second
+
+        even = bisect.bisect(range(symbols), 0, key=lambda n: operator.sub(*carried(n)))
+        best = max(max(even - 1, 0), even, key=lambda n: min(carried(n)))
+        return min(carried(best)) // 8 * 8, best
+
+    def burst_bits(self, frame_symbols: int) -> int:
+        """The largest packet in a frame of two bursts, each behind a preamble."""
+        return self.fill(frame_symbols - 2 * (self.preamble + self.guard))[0]
 
     def fields(self) -> dict[str, Any]:
         """The part of a `Layout` that is the same for every scheme."""
+        relay = self._scenario.relay
         return {
             "samples_per_symbol": self._scenario.waveform.samples_per_symbol,
             "span_symbols": self.span,
             "rolloff": self._scenario.waveform.rolloff,
             "preamble_symbols": self.preamble,
-            "forwarding": self._scenario.relay.forwarding,
+            "forwarding": "decode" if relay.decodes else relay.forwarding,
             "ideal": self._scenario.direct.interference == "ideal",
             "signals": _signals(self._scenario),
             "first_code": self.first_code,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Indices, Record, Samples, new_record
-from modem.jit import glue
+from modem.jit import glue, kernel
 from modem.nodes.layout import Layout
 from modem.phy.buffer import Window
 from modem.phy.constellations import Signal
@@ -22,6 +22,7 @@ class Listener(NamedTuple):
     preamble_at: int  # symbols into the frame
     pulse: Pulse
     demodulator: Demodulator
+    tracks: bool  # False where a `BurstReceiver` reads the symbols, and the loop has no work
     fold: int
     scratch: Samples
 
@@ -30,7 +31,7 @@ def pulse_of(layout: Layout) -> Pulse:
     return make_pulse(layout.samples_per_symbol, layout.span_symbols, layout.rolloff)
 
 
-def make_listener(layout: Layout, sender: str, signal: Signal) -> Listener:
+def make_listener(layout: Layout, sender: str, signal: Signal, tracks: bool = True) -> Listener:
     pulse = pulse_of(layout)
     return Listener(
         new_record(TRACK),
@@ -38,6 +39,7 @@ def make_listener(layout: Layout, sender: str, signal: Signal) -> Listener:
         layout.relay_preamble_at if sender == "relay" else 0,
         pulse,
         make_demodulator(signal),
+        tracks,
         symmetry(signal.points),
         np.zeros((3, MOST_RUNS), np.complex64),
     )
@@ -63,14 +65,23 @@ def lock(window: Window, peak: int, listener: Listener) -> None:
     tune(track, listener.demodulator, pulse)
 
 
+@kernel
+def lock_again(window: Window, origin: int, listener: Listener) -> None:
+    """Start the frame that another listener found at the stream's sample `origin`."""
+    peak = origin - window.base + listener.preamble_at * listener.pulse.samples_per_symbol
+    estimate(window, peak, listener.preamble_at, listener.track, listener.preamble, listener.pulse)
+
+
 @glue
 def preview(window: Window, starts: Indices, count: int, listener: Listener) -> None:
     """Look over slots of `count` symbols that have all arrived, before receiving them."""
     track, pulse = listener.track, listener.pulse
-    refine_frequency(window, starts, count, listener.fold, track, pulse, listener.scratch)
+    if listener.tracks:
+        refine_frequency(window, starts, count, listener.fold, track, pulse, listener.scratch)
 
 
 @glue
 def hear(window: Window, time: int, listener: Listener, symbols: Samples, bits: Bits) -> None:
     """Receive a run of symbols that starts at `time`."""
-    receive(window, time, listener.track, listener.demodulator, listener.pulse, symbols, bits)
+    if listener.tracks:
+        receive(window, time, listener.track, listener.demodulator, listener.pulse, symbols, bits)

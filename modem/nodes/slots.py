@@ -1,17 +1,20 @@
 """A destination that gets each sender's payload in slots of equal length."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from modem.arrays import Bits, Flags, Indices, first_rows
 from modem.jit import kernel
+from modem.nodes.burst import SlotReader, needs_burst
 from modem.nodes.coding import Flow
 from modem.nodes.destination import Destination, Frames, Heard
-from modem.nodes.layout import Layout
+from modem.nodes.layout import CodeChoice, Layout
 from modem.nodes.listener import Listener, hear, preview
 from modem.phy.buffer import Window
+from modem.phy.constellations import Signal
 
 
 class Rows(NamedTuple):
@@ -23,16 +26,42 @@ class Rows(NamedTuple):
     direct: Heard
 
 
+class _Route(NamedTuple):
+    """How one sender's bits are read. With no signal, it sends the destination none."""
+
+    signal: Signal | None
+    symbols: int  # in a frame
+    bits: int
+    flow: Flow
+    reader: SlotReader | None
+
+    def rows(self, frames: int, make: Callable[..., Any] = np.empty) -> Heard:
+        arrays = make((frames, self.symbols), np.complex64), make((frames, self.bits), np.uint8)
+        return Heard(*arrays, *make((2, frames), np.float32))
+
+
 class SlotDestination(Destination):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
         _, relay, source = layout.signals
-        direct_symbols = layout.one_symbols if layout.direct_bits else 0
-        relayed_width = layout.forward_symbols * relay.wanted.bits if relay else 0
-        direct_width = direct_symbols * source.wanted.bits if source else 0
-        self._sizes = (layout.forward_symbols, relayed_width), (direct_symbols, direct_width)
-        self._payload = Flow(layout.second_code, layout.payload_bits, layout.slots, relayed_width)
-        self._direct = Flow(layout.direct_code, layout.direct_bits, layout.slots, direct_width)
+        self._relayed = self._route("relay", relay, layout.second_code, layout.payload_bits)
+        self._direct = self._route("source", source, layout.direct_code, layout.direct_bits)
+        lead = self._relayed if relay else self._direct
+        self._ears = self._ears._replace(
+            lead=self.lead._replace(tracks=not lead.reader),
+            source=self._ears.source._replace(tracks=not self._direct.reader),
+        )
+
+    def _route(self, sender: str, signal: Signal | None, code: CodeChoice, bits: int) -> _Route:
+        layout, relayed = self._layout, sender == "relay"
+        symbols = (layout.forward_symbols if relayed else layout.one_symbols) * bool(bits)
+        width = symbols * signal.wanted.bits if signal else 0
+        flow = Flow(code, bits, layout.slots, width, relayed and layout.forwarding == "regenerate")
+        reader = None
+        if bits and signal and needs_burst(code, signal):
+            reader = SlotReader(layout, sender, signal, flow)
+        sizes = layout.slots * symbols, layout.slots * width
+        return _Route(signal if bits else None, *sizes, flow, reader)
 
     @abstractmethod
     def _fill(self, rows: Rows) -> int:
@@ -42,42 +71,36 @@ class SlotDestination(Destination):
         return words, np.ones(len(words), np.bool_)
 
     def warm_up(self) -> None:
-        rows = self._rows(1)
-        for array in (rows.words, *rows.relayed, *rows.direct):
-            array.fill(1)
-        self._read(rows, 1)
+        self._time_bits(np.zeros((1, self._layout.word_slots), np.uint8))
+        for route in (self._relayed, self._direct):
+            if route.reader:
+                route.reader.warm_up()
+            elif route.signal:
+                heard = route.rows(1, np.ones)
+                route.flow.decode(heard.bits, heard.symbols, heard.noise, route.signal)
 
     def _receive(self, room: int) -> Frames | None:
-        rows = self._rows(room)
-        count = self._fill(rows)
-        return self._read(rows, count) if count else None
-
-    def _rows(self, room: int) -> Rows:
-        layout = self._layout
-        heard = (_rows(room, layout.slots * n, layout.slots * bits) for n, bits in self._sizes)
-        return Rows(np.empty(room, np.int64), np.empty((room, layout.word_slots), np.uint8), *heard)
-
-    def _read(self, rows: Rows, count: int) -> Frames:
-        layout = self._layout
+        words = np.empty((room, self._layout.word_slots), np.uint8)
+        rows = Rows(
+            np.empty(room, np.int64), words, self._relayed.rows(room), self._direct.rows(room)
+        )
+        if not (count := self._fill(rows)):
+            return None
+        starts, words = rows.starts[:count], words[:count]
         relayed, direct = first_rows(rows.relayed, count), first_rows(rows.direct, count)
-        time_bits, codewords = self._time_bits(rows.words[:count])
-        parts, (_, relay, source) = [time_bits], layout.signals
-        if relay:
-            sliced = layout.forwarding == "regenerate"
-            parts.append(
-                self._payload.decode(relayed.bits, relayed.symbols, relayed.noise, relay, sliced)
-            )
-        if source and layout.direct_bits:
-            parts.append(
-                self._direct.decode(direct.bits, direct.symbols, direct.noise, source, False)
-            )
-        lead = relayed if relay else direct
-        return self._frames(rows.starts[:count], rows.words[:count], codewords, parts, lead)
-
-
-def _rows(frames: int, symbols: int, bits: int) -> Heard:
-    arrays = np.empty((frames, symbols), np.complex64), np.empty((frames, bits), np.uint8)
-    return Heard(*arrays, *np.empty((2, frames), np.float32))
+        time_bits, codewords = self._time_bits(words)
+        parts = [time_bits]
+        for (signal, _, _, flow, reader), heard in (
+            (self._relayed, relayed),
+            (self._direct, direct),
+        ):
+            if reader:
+                frames = zip(starts.tolist(), words, heard.symbols, strict=True)
+                parts.append(np.array([reader.read(self.input.window, *f) for f in frames]))
+            elif signal:
+                parts.append(flow.decode(heard.bits, heard.symbols, heard.noise, signal))
+        lead = relayed if self._relayed.signal else direct
+        return self._frames(starts, words, codewords, parts, lead)
 
 
 @kernel

@@ -37,7 +37,9 @@ class Source(ABC):
         self._layout = layout
         self._relayed = make_alphabet(at_relay.wanted if at_relay else None)
         self._direct = make_alphabet(direct.wanted if direct and layout.direct_bits else None)
-        self._payload = Flow(layout.first_code, layout.payload_bits, layout.slots, layout.slot_bits)
+        self._payload = Flow(
+            layout.first_code, layout.first_hop_bits, layout.slots, layout.slot_bits
+        )
         direct_width = layout.one_symbols * self._direct.bits
         self._direct_flow = Flow(layout.direct_code, layout.direct_bits, layout.slots, direct_width)
         self._filler = self._previous = fixed_bits("filler", layout.packet_bits)[None]

@@ -32,7 +32,7 @@ class Window(NamedTuple):
 @inline
 def until(window: Window, deadline: int) -> Window:
     """The window as it was before the stream's sample `deadline`."""
-    return Window(window.samples, window.base, deadline - window.base)
+    return Window(window.samples, window.base, min(deadline - window.base, window.limit))
 
 
 @inline

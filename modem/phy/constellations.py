@@ -10,7 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6}
+BITS_PER_SYMBOL = {
+    "bpsk": 1,
+    "qpsk": 2,
+    "8psk": 3,
+    "16qam": 4,
+    "64qam": 6,
+    "256qam": 8,
+    "1024qam": 10,
+}
 
 
 @functools.cache
@@ -47,6 +55,11 @@ class Layer:
     @property
     def bits(self) -> int:
         return BITS_PER_SYMBOL[self.modulation]
+
+    @property
+    def is_square(self) -> bool:
+        """Whether I carries the first half of the bits, and Q the rest, on the same levels."""
+        return self.bits % 2 == 0
 
     @property
     def spacing(self) -> float:

@@ -1,16 +1,18 @@
-"""From bits to points and back: mapping, slicing with successive cancellation, soft demapping."""
+"""From bits to points and back: mapping, and slicing with successive cancellation."""
 
 import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from modem.arrays import Bits, Reals, Samples
+from modem.arrays import Bits, Samples
 from modem.jit import inline, kernel
-from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal
-from modem.phy.phasor import f32, power, scaled
+from modem.phy.constellations import Layer, Signal
+from modem.phy.phasor import f32, scaled
 from modem.phy.vectors import floats
 from modem.phy.vectors.floats import Floats
+
+_HALF_SECTOR = np.complex64(np.exp(1j * np.pi / 8))
 
 
 class Alphabet(NamedTuple):
@@ -18,7 +20,7 @@ class Alphabet(NamedTuple):
 
     bits: int
     points: Samples  # scaled by the stream's amplitude
-    inverse_amplitude: np.float32
+    levels_per_unit: np.float32  # on an axis of square QAM
 
 
 class Slicer(NamedTuple):
@@ -33,8 +35,8 @@ class Slicer(NamedTuple):
 def make_alphabet(layer: Layer | None) -> Alphabet:
     if layer is None or layer.share == 0:
         return Alphabet(0, np.zeros(1, np.complex64), f32(0))
-    bits = BITS_PER_SYMBOL[layer.modulation]
-    return Alphabet(bits, layer.points.astype(np.complex64), f32(layer.share**-0.5))
+    per_unit = f32(((2**layer.bits - 1) / 6) ** 0.5) * f32(layer.share**-0.5)
+    return Alphabet(layer.bits, layer.points.astype(np.complex64), per_unit)
 
 
 def make_slicer(signal: Signal) -> Slicer:
@@ -64,6 +66,13 @@ def map_run(bits: Bits, position: int, run: int, alphabet: Alphabet) -> Floats:
     return points
 
 
+@kernel
+def map_bits(bits: Bits, alphabet: Alphabet, symbols: Samples) -> None:
+    """Fill `symbols` with the points for `bits`."""
+    for k in range(symbols.size):
+        symbols[k] = _point_at(bits, k * alphabet.bits, alphabet)
+
+
 @inline
 def _put_label(bits: Bits, position: int, label: int, count: int) -> None:
     """Write a point's `count` bits from `position` on."""
@@ -88,13 +97,11 @@ def nearest(z: np.complex64, alphabet: Alphabet) -> int:
         return alphabet.bits * int(z.real < 0)
     if alphabet.bits == 3:
         # Turned by half a sector, the borders lie on the axes and the diagonals.
-        turned = z * np.complex64(np.exp(1j * np.pi / 8))
+        turned = z * _HALF_SECTOR
         steep = abs(turned.imag) > abs(turned.real)
         return 4 * int(turned.imag < 0) + 2 * int(turned.real < 0) + int(steep)
-    half, levels, per_step = (
-        (2, 4, f32(10**0.5 / 2)) if alphabet.bits == 4 else (3, 8, f32(42**0.5 / 2))
-    )
-    z = scaled(z, per_step * alphabet.inverse_amplitude)
+    half, z = alphabet.bits // 2, scaled(z, alphabet.levels_per_unit)
+    levels = 1 << half
     return _axis_label(z.real, levels) << half | _axis_label(z.imag, levels)
 
 
@@ -132,46 +139,3 @@ def decide_run(
         _put_label(bits, bit_at + k * width, label, width)
         sent = floats.shifted_complex(floats.splat_complex(whole), sent)
     return sent
-
-
-def soft_bits(symbols: Samples, noise: Reals, signal: Signal, limit: float) -> Reals:
-    """Max-log LLRs, log P(0)/P(1), of `symbols[frame]` in noise of variance `noise[frame]`.
-
-    A stream that lies on top and was not cancelled counts as noise.
-    """
-    if signal.other and not signal.cancels:
-        noise = noise + f32(signal.other.share)
-    alphabet = make_alphabet(signal.wanted)
-    points, bits = alphabet.points, alphabet.bits
-    values = np.ascontiguousarray(symbols)
-    if bits % 2 == 0:  # square QAM is the same real constellation on each axis
-        bits //= 2
-        points = points[: 1 << bits].imag.astype(np.complex64)
-        values = values.view(np.float32).astype(np.complex64)
-    llr = np.empty((len(symbols), values.shape[1] * bits), np.float32)
-    scratch = np.empty((2, values.shape[1]), np.float32)
-    _demap(values, np.asarray(1 / noise, np.float32), points, bits, f32(limit), scratch, llr)
-    return llr
-
-
-@kernel
-def _demap(
-    values: Samples,
-    precision: Reals,
-    points: Samples,
-    bits: int,
-    limit: np.float32,
-    closest: Reals,
-    llr: Reals,
-) -> None:
-    for frame in range(values.shape[0]):
-        row = values[frame]
-        for bit in range(bits):
-            closest.fill(np.inf)
-            for label in range(points.size):
-                best, point = closest[(label >> (bits - 1 - bit)) & 1], points[label]
-                for i in range(row.size):
-                    best[i] = min(best[i], power(row[i] - point))
-            for i in range(row.size):
-                ratio = (closest[1, i] - closest[0, i]) * precision[frame]
-                llr[frame, i * bits + bit] = min(max(ratio, -limit), limit)

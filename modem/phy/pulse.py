@@ -40,10 +40,16 @@ def _delayed(taps: Doubles, fraction: float) -> Doubles:
 
 
 @functools.lru_cache(maxsize=16)
-def make_pulse(samples_per_symbol: int, span_symbols: int = 0, rolloff: float = 0.35) -> Pulse:
-    """A rectangle one symbol long or, with a span, a root-raised-cosine that much longer."""
+def make_pulse(
+    samples_per_symbol: int, span_symbols: int = 0, rolloff: float = 0.35, cut_samples: int = 0
+) -> Pulse:
+    """A rectangle one symbol long or, with a span, a root-raised-cosine that much longer.
+
+    A rectangle may lack its first `cut_samples`.
+    """
     sps = samples_per_symbol
     taps = np.ones(sps)
+    taps[:cut_samples] = 0
     if span_symbols:
         from commpy import root_raised_cosine_filter
 

@@ -2,13 +2,24 @@
 
 import math
 import re
+from fractions import Fraction
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    model_validator,
+)
 
 SCENARIO_VERSION = 1
 DEFAULT_SNR_DB = 20.0
 MIN_SNR_DB, MAX_SNR_DB = -60.0, 150.0
+MIN_RATE, MAX_RATE = Fraction(1, 20), Fraction(19, 20)
+MAX_USER_BYTES = 1 << 18
 HOPS = ("source_relay", "relay_destination")
 PATHS = (*HOPS, "source_destination")
 
@@ -30,19 +41,28 @@ def _modulation(value: object) -> object:
     return {"4qam": "qpsk", "2psk": "bpsk"}.get(name, name)
 
 
-def _rate(value: object) -> object:
-    decimals = {"0.5": "1/2", "0.75": "3/4"}
-    return decimals.get(str(value), "".join(str(value).split()))
+def _rate(value: object) -> str:
+    """One spelling for each rate: the usual fractions as such, and other decimals as decimals."""
+    text = "".join(f"{value:.12g}".split() if isinstance(value, float) else str(value).split())
+    if not re.fullmatch(r"[0-9]{1,9}/0*[1-9][0-9]{0,8}|[0-9]?\.[0-9]{1,20}", text):
+        raise ValueError('must be a fraction such as "3/4", or a decimal such as 0.45')
+    rate = Fraction(text)
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise ValueError(f"must be from {float(MIN_RATE)} to {float(MAX_RATE)}")
+    return str(rate) if "/" in text or rate.denominator <= 4 else f"{float(rate):.12g}"
 
 
+_WHOLE_IF_SO = AfterValidator(lambda value: int(value) if value.is_integer() else value)
+_AS_IT_IS = PlainSerializer(lambda value: value)
 Word = BeforeValidator(_word)
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Real = Annotated[float, BeforeValidator(_not_boolean)]
 Modulation = Annotated[
-    Literal["bpsk", "qpsk", "8psk", "16qam", "64qam"], BeforeValidator(_modulation)
+    Literal["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam"],
+    BeforeValidator(_modulation),
 ]
-CodeName = Annotated[Literal["none", "conv", "ldpc", "turbo"], Word]
-Rate = Annotated[Literal["1/3", "1/2", "2/3", "3/4", "5/6"], BeforeValidator(_rate)]
+CodeName = Annotated[Literal["none", "conv", "ldpc", "nr-ldpc", "turbo", "tcm"], Word]
+Rate = Annotated[str, BeforeValidator(_rate)]
 
 
 class Table(BaseModel):
@@ -57,7 +77,8 @@ class Frame(Table):
     slot_bits: Whole = Field(12, ge=1, le=65536)
     component_pairs: Whole | None = Field(None, ge=1, le=4096)
     preamble_symbols: Whole = Field(48, ge=32, le=1024)
-    user_bytes: Whole | None = Field(None, ge=1, le=131072)
+    symbols: Whole | None = Field(None, ge=256, le=1 << 17)
+    user_bytes: Whole | None = Field(None, ge=1, le=MAX_USER_BYTES)
 
 
 class Waveform(Table):
@@ -69,10 +90,15 @@ class Waveform(Table):
 
 
 class Relay(Table):
-    schedule: Annotated[Literal["sense", "announce"], Word] = "sense"
+    schedule: Annotated[Literal["sense", "announce", "coded"], Word] = "sense"
     forwarding: Annotated[Literal["regenerate", "amplify", "decode"], Word] = "regenerate"
     sense_symbols: Whole = Field(1, ge=1, le=64)
-    turnaround_symbols: Whole = Field(0, ge=0, le=10000)
+    turnaround_symbols: Annotated[Real, Field(ge=0, le=10000), _WHOLE_IF_SO, _AS_IT_IS] = 0
+
+    @property
+    def decodes(self) -> bool:
+        """The coded schedule's relay always does."""
+        return self.forwarding == "decode" or self.schedule == "coded"
 
 
 class Destination(Table):
@@ -82,7 +108,9 @@ class Destination(Table):
 class Fec(Table):
     code: CodeName = "none"
     rate: Rate = "1/2"
+    word_rate: Rate = "1/2"
     block_bits: Literal[648, 1296, 1944] | None = None
+    states: Literal[8, 64] | None = None
 
 
 class Transfer(Table):

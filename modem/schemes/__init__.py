@@ -8,12 +8,13 @@ from modem.nodes.compatibility import conflicts
 from modem.nodes.layout import Layout
 from modem.scenario.keys import changed
 from modem.scenario.model import Scenario
+from modem.schemes.coded.scheme import Coded
 from modem.schemes.conventional.scheme import Conventional
 from modem.schemes.dyck.scheme import Dyck
 from modem.schemes.scheme import Scheduled, Scheme
 
 # The signal-time scheme behind each `relay.schedule`.
-SCHEDULES: dict[str, type[Scheduled]] = {"sense": Dyck, "announce": Dyck}
+SCHEDULES: dict[str, type[Scheduled]] = {"sense": Dyck, "announce": Dyck, "coded": Coded}
 MAX_FRAME_SAMPLES = 1 << 21
 
 
@@ -30,7 +31,7 @@ def scheme_of(scenario: Scenario) -> Scheme:
     if scheme.layout.frame_samples > MAX_FRAME_SAMPLES:
         raise InputError(
             f"a frame would be {scheme.layout.frame_samples:,} samples long, and the limit is "
-            f"{MAX_FRAME_SAMPLES:,}: lower frame.pairs, frame.slot_bits or the samples a symbol"
+            f"{MAX_FRAME_SAMPLES:,}: make the frame shorter, or lower the samples a symbol"
         )
     return scheme
 

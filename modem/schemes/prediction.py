@@ -4,15 +4,20 @@ A frame survives if no slot is mistaken and no bit is wrong. Each cause is count
 -ln of the chance to escape it, so that they add.
 """
 
+import bisect
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from modem.nodes.layout import CodeChoice, Layout
 from modem.phy.constellations import Signal
+from modem.phy.fec.tcm import STATES
 from modem.scenario.model import PATHS, Scenario, snr_of
 from modem.schemes.scheme import Scheme
-from modem.theory.coded import coded_frame_error
+from modem.theory.coded import coded_frame_error, tcm_frame_error
 from modem.theory.error_rates import bit_error_rate, bit_information, symbol_error_rate
+
+AFFORDABLE = 0.003  # the hazard at which a code's rate is worth about as much as its losses
 
 
 class Prediction(NamedTuple):
@@ -76,8 +81,18 @@ def hop_hazard(signal: Signal, snr: float, code: CodeChoice, info_bits: int) -> 
     layer = signal.wanted
     if code.name == "none":
         return info_bits / layer.bits * hazard_of(symbol_error_rate(layer, snr))
+    if code.name == "tcm":
+        return hazard_of(tcm_frame_error(layer.bits, code.states or STATES[0], info_bits, snr))
     information = bit_information(layer, snr)
-    return hazard_of(coded_frame_error(code.name, code.rate, info_bits, information))
+    return hazard_of(
+        coded_frame_error(code.name, code.rate, info_bits, information, bits_per_symbol=layer.bits)
+    )
+
+
+def highest_rate(works: Callable[[str], bool]) -> str:
+    """The highest of nr-ldpc's rates, in steps of 0.002, that works. If none does, the lowest."""
+    rates = [f"{step / 500:g}" for step in range(25, 476)]
+    return rates[bisect.bisect_left(rates, True, 1, key=lambda rate: not works(rate)) - 1]
 
 
 def _payload(layout: Layout, first_snr: float, second_snr: float) -> tuple[float, float]:
@@ -97,6 +112,8 @@ def _payload(layout: Layout, first_snr: float, second_snr: float) -> tuple[float
             hop_hazard(second, second_snr, layout.second_code, bits),
         )
         return sum(hazards), ber
+    if code.name == "tcm":  # the relay's wrong symbols cost it nearly all of its gain
+        return hop_hazard(first, first_snr, code._replace(name="none"), bits), ber
     sliced = 1 + sum(p * math.log2(p) for p in (p1, 1 - p1) if p > 0)
     information = sliced * bit_information(second.wanted, second_snr)
     return hazard_of(coded_frame_error(code.name, code.rate, bits, information)), ber

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 from modem.arrays import Bits
 from modem.nodes.layout import CodeChoice, Layout
@@ -27,6 +27,15 @@ class HopOption(NamedTuple):
         return BITS_PER_SYMBOL[self.modulation]
 
 
+class Brief(NamedTuple):
+    """What a comparison asks of a scheme's candidates."""
+
+    link: Scenario  # with the hops' modulations and codes set
+    packet_bits: int  # about how many a frame should hold
+    frame_symbols: int | None  # the frame's length, where that is fixed instead
+    margin_db: float  # how much weaker than stated the link is taken to be
+
+
 class Referee(Protocol):
     """Counts the relay's mistakes. It is part of the error counter, and knows what was sent."""
 
@@ -41,6 +50,10 @@ class Scheme(ABC):
 
     scenario: Scenario
     layout: Layout
+    name: ClassVar[str]  # in a comparison's columns and files
+    needs_code: ClassVar[str | None] = None  # one that the radios must have
+    fixed_length: ClassVar[bool] = False  # its frame is sized by its symbols, and not by its bits
+    reach: ClassVar[float] = 0.1  # how far behind a hop's best rate, in nepers, options are tried
 
     @abstractmethod
     def source(self) -> "Source": ...
@@ -57,8 +70,8 @@ class Scheme(ABC):
 
     @staticmethod
     @abstractmethod
-    def candidates(first: HopOption, second: HopOption, packet_bits: int) -> Iterator[Settings]:
-        """Settings for `compare` to try with these hops, for packets of about that size."""
+    def candidates(first: HopOption, second: HopOption, brief: Brief) -> Iterator[Settings]:
+        """Settings for `compare` to try with these hops."""
 
     def referee(self) -> Referee | None:
         return None

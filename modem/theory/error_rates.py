@@ -1,6 +1,7 @@
 """One hop in Gaussian noise with perfect synchronisation. `snr` is Es/N0 as a power ratio."""
 
 import functools
+import math
 from typing import Protocol
 
 import numpy as np
@@ -68,12 +69,15 @@ def bit_error_rate(layer: Constellation, snr: float) -> float:
 @functools.lru_cache(maxsize=4096)
 def bit_information(layer: Constellation, snr: float) -> float:
     """The mutual information of a soft-demapped bit, 0 to 1, by Gauss-Hermite quadrature."""
-    x, bits = layer.points, layer.points.size.bit_length() - 1
-    nodes, weights = np.polynomial.hermite.hermgauss(12)
-    noise, chance = (
-        np.add.outer(nodes, 1j * nodes).ravel(),
-        np.outer(weights, weights).ravel() / np.pi,
-    )
+    x: np.ndarray = layer.points
+    nodes, weights = np.polynomial.hermite.hermgauss(16)
+    levels = x[: math.isqrt(x.size)].imag
+    if x.size > 2 and np.array_equal(x, np.add.outer(levels, 1j * levels).ravel()):
+        x, noise, chance = levels, nodes, weights / np.sqrt(np.pi)  # one axis of square QAM
+    else:
+        noise = np.add.outer(nodes, 1j * nodes).ravel()
+        chance = np.outer(weights, weights).ravel() / np.pi
+    bits = x.size.bit_length() - 1
     apart = np.subtract.outer(x, x)[:, :, None] * np.sqrt(snr) + noise
     likelihood = np.exp(np.abs(noise) ** 2 - np.abs(apart) ** 2)
     differing, lost = np.bitwise_xor.outer(np.arange(x.size), np.arange(x.size)), 0.0

@@ -4,8 +4,9 @@ import pytest
 from support import ROOT, counts_of, link, modem_json, simulate
 
 import modem
-from modem.measure.compare import runner
+from modem.measure.compare import race, runner
 from modem.measure.compare.search import finalists, radios_with
+from modem.schemes.conventional.scheme import Conventional
 
 QUESTION = {"snr_db": [12, 20], "modulations": ["QPSK"], "codes": ["none"], "frames": 200}
 
@@ -33,17 +34,41 @@ def test_with_only_qpsk_short_slots_win_at_high_snr(compared):
 
 
 def test_one_worker_gives_the_same_and_no_seed_is_used_twice(compared, tmp_path, monkeypatch):
-    seeds, measure = {}, runner.measure
+    choosing, measuring, measure = set(), set(), runner.measure
+    for module, seeds in ((race, choosing), (runner, measuring)):
 
-    def watched(scenario, frames, version):
-        seeds.setdefault(frames, set()).add(scenario.seed)
-        return measure(scenario, frames, version)
+        def watched(scenario, *rest, seeds=seeds):
+            seeds.add(scenario.seed)
+            return measure(scenario, *rest)
 
-    monkeypatch.setattr(runner, "measure", watched)
+        monkeypatch.setattr(module, "measure", watched)
     rows = modem.compare(out=tmp_path, workers=1, **QUESTION)
     assert list(map(counts_of, rows)) == list(map(counts_of, compared[1]))
-    choosing, measuring = seeds.values()
-    assert not choosing & measuring
+    assert choosing and measuring and not choosing & measuring
+
+
+def test_the_coded_schedule_beats_a_rival_of_the_same_latency(tmp_path):
+    short = link(10, "coded", frame__symbols=4096, waveform__samples_per_symbol=1)
+    radios = {"modulations": ["16qam"], "codes": ["nr-ldpc"], "schedules": ["coded"]}
+    (row,) = modem.compare(short, snr_db=10, out=tmp_path, frames=100, workers=1, **radios)
+    assert row["signal_time_goodput"] == row["coded_goodput"] > 1.1 * row["conventional_goodput"]
+    assert 0.8 * row["conventional_limit"] < row["conventional_goodput"]
+    assert row["conventional_latency_symbols"] == pytest.approx(row["coded_latency_symbols"], abs=8)
+    assert modem.load_scenario(tmp_path / row["coded_file"]).relay.schedule == "coded"
+    assert len(modem.plot(tmp_path)) == 2
+    with pytest.raises(modem.InputError, match="needs nr-ldpc"):
+        modem.compare(snr_db=10, out=tmp_path, codes=["conv"], schedules=["coded"])
+
+
+def test_one_streams_phase_does_not_decide_the_gain(tmp_path):
+    """With coarse converters, single streams gained 1.30 with seed 2 and 0.89 with seed 4."""
+    coarse = {"waveform__samples_per_symbol": 1, "hops__adc_bits": 3}
+    question = QUESTION | {"snr_db": 17, "frames": 320, "workers": 1}
+    first, second = (
+        modem.compare(link(seed=seed, **coarse), out=tmp_path / str(seed), **question)[0]
+        for seed in (2, 4)
+    )
+    assert first["gain_best_low"] < second["gain_best"] < first["gain_best_high"]
 
 
 def test_another_comparison_is_not_overwritten(compared):
@@ -52,7 +77,11 @@ def test_another_comparison_is_not_overwritten(compared):
 
 
 def test_the_conventional_link_gets_each_hops_best_tools():
-    best = finalists(link(8, source_relay__snr_db=30), radios_with(None, None), "conventional")[0]
+    best = finalists(
+        link(8, source_relay__snr_db=30),
+        radios_with(["qpsk", "16qam", "64qam"], ["conv", "ldpc"]),
+        Conventional,
+    )[0]
     assert (best.source_relay.modulation, best.fec.code) == ("64qam", "none")
     assert (best.relay.forwarding, best.relay_destination.code) == ("decode", "ldpc")
 

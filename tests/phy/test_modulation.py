@@ -1,9 +1,11 @@
 import commpy
 import numpy as np
 import pytest
+from scipy.special import logsumexp
 
 from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal, points
-from modem.phy.modulation import decide, make_slicer, soft_bits
+from modem.phy.demapping import presence, soft_bits
+from modem.phy.modulation import decide, make_slicer
 
 COMMPY = {
     "bpsk": commpy.MPSKModulator(2),
@@ -11,6 +13,8 @@ COMMPY = {
     "8psk": commpy.MPSKModulator(8),
     "16qam": commpy.MQAMModulator(16),
     "64qam": commpy.MQAMModulator(64),
+    "256qam": commpy.MQAMModulator(256),
+    "1024qam": commpy.MQAMModulator(1024),
 }
 NOISY = np.random.default_rng(0).standard_normal(2000).astype(np.float32).view(np.complex64)
 
@@ -35,13 +39,18 @@ def test_slicer_finds_the_nearest_point(name):
 
 
 @pytest.mark.parametrize("name", COMMPY)
-def test_soft_bits_are_max_log(name):
-    distance = np.abs(NOISY[:, None] - points(name)) ** 2 / 0.5
+@pytest.mark.parametrize("noise", [2.0, 0.1, 0.003])
+def test_soft_bits_and_presence_are_exact(name, noise):
+    z = NOISY * np.float32(0.6)
+    scores = -(np.abs(z[:, None] - points(name)) ** 2) / noise
     expected = [
-        distance[:, b == 1].min(1) - distance[:, b == 0].min(1) for b in labels_as_bits(name).T
+        logsumexp(scores[:, b == 0], axis=1) - logsumexp(scores[:, b == 1], axis=1)
+        for b in labels_as_bits(name).T
     ]
-    llr = soft_bits(NOISY[None], np.array([0.5], np.float32), Signal(Layer(name)), 10.0)
-    np.testing.assert_allclose(llr[0], np.clip(np.transpose(expected).ravel(), -10, 10), atol=1e-4)
+    llr = soft_bits(z[None], np.array([noise], np.float32), Signal(Layer(name)), 10.0)
+    np.testing.assert_allclose(llr[0], np.clip(np.transpose(expected).ravel(), -10, 10), atol=0.05)
+    there = logsumexp(scores, axis=1) - np.log(scores.shape[1]) + np.abs(z) ** 2 / noise
+    np.testing.assert_allclose(presence(z, noise, Layer(name)), there, atol=0.06, rtol=1e-3)
 
 
 @pytest.mark.parametrize("share", [0.08, 0.97])

@@ -85,7 +85,16 @@ def test_false_alarms_and_misses(sps, window, snr_db, false_alarm, miss):
 @pytest.mark.parametrize("sps", [1, 4])
 @pytest.mark.parametrize("noisy_hop", ["source_relay", "relay_destination"])
 @pytest.mark.parametrize(
-    ("modulation", "snr_db"), [("bpsk", 6), ("qpsk", 9), ("8psk", 14), ("16qam", 16), ("64qam", 22)]
+    ("modulation", "snr_db"),
+    [
+        ("bpsk", 6),
+        ("qpsk", 9),
+        ("8psk", 14),
+        ("16qam", 16),
+        ("64qam", 22),
+        ("256qam", 28),
+        ("1024qam", 34),
+    ],
 )
 def test_one_hop_ber(sps, noisy_hop, modulation, snr_db):
     settings = {f"{noisy_hop}__snr_db": snr_db, "waveform__samples_per_symbol": sps}

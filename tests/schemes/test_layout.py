@@ -62,7 +62,7 @@ def test_what_cannot_work_is_refused_with_the_reason(settings, reason):
         link(**settings)
 
 
-modulations = st.sampled_from(list(BITS_PER_SYMBOL))
+modulations = st.sampled_from(list(BITS_PER_SYMBOL)[:6])
 SETTINGS = {
     "frame__scheme": st.sampled_from(["signal-time", "conventional"]),
     "frame__pairs": st.integers(12, 60),
@@ -77,7 +77,7 @@ SETTINGS = {
     "destination__detector": st.sampled_from(["lattice", "threshold"]),
     "source_relay__modulation": modulations,
     "relay_destination__modulation": modulations,
-    "fec__code": st.sampled_from(["none", "conv", "ldpc"]),
+    "fec__code": st.sampled_from(["none", "conv", "ldpc", "nr-ldpc"]),
 }
 
 

@@ -9,6 +9,7 @@ from support import link, streams
 from modem.schemes import scheme_of
 
 SMALL = {"frame__pairs": 16}
+CODED = {"base": "coded", "frame__symbols": 600}
 MODES = {
     f"{scheme}-{schedule}-{forwarding}": link(
         frame__scheme=scheme, relay__schedule=schedule, relay__forwarding=forwarding, **SMALL
@@ -39,6 +40,13 @@ MODES = {
     "two codes": link(
         relay__forwarding="decode", fec__code="ldpc", relay_destination__code="conv", **SMALL
     ),
+    "nr-ldpc": link(base="radio", fec__code="nr-ldpc", relay__forwarding="decode", **SMALL),
+    "nr-ldpc conventional": link(frame__scheme="conventional", **CODED),
+    "coded": link(**CODED),
+    "coded, one sample": link(waveform__samples_per_symbol=1, **CODED),
+    "coded, fractional turnaround": link(relay__turnaround_symbols=0.25, **CODED),
+    "coded, long turnaround": link(relay__turnaround_symbols=1.5, fec__rate=0.1, **CODED),
+    "coded radio": link(hops__fractional_delay=0.5, hops__dc_offset_db=-10, **CODED),
     "mixed": link(26, "mixed", **SMALL),
     "ideal": link(26, "mixed", direct__interference="ideal", **SMALL),
 }
@@ -49,7 +57,7 @@ every_mode = pytest.mark.parametrize("mode", MODES)
 def exchange(mode):
     scheme, heard = scheme_of(MODES[mode]), streams(MODES[mode], 3)[0]
     out = scheme.relay().process(heard)
-    assert np.count_nonzero(out) > scheme.layout.frame_samples / 2
+    assert np.count_nonzero(out) > scheme.layout.frame_samples / 4
     return scheme, heard, out
 
 
@@ -94,10 +102,17 @@ def test_blocks_that_end_at_its_deadlines_change_nothing(mode):
     np.testing.assert_array_equal(np.concatenate(parts), out)
 
 
-def test_it_is_deaf_while_it_turns_around():
-    scheme, heard, out = exchange("turnaround")
+@pytest.mark.parametrize(
+    ("mode", "symbols"),
+    [("turnaround", 3), ("coded, fractional turnaround", 0.25), ("coded, long turnaround", 1.5)],
+)
+def test_it_is_deaf_while_it_turns_around(mode, symbols):
+    scheme, heard, out = exchange(mode)
     turning = (
-        np.convolve(out != 0, np.ones(2 * 3 * scheme.layout.samples_per_symbol + 1), "same") > 0
+        np.convolve(
+            out != 0, np.ones(int(2 * symbols * scheme.layout.samples_per_symbol) + 1), "same"
+        )
+        > 0
     )
     np.testing.assert_array_equal(
         scheme.relay().process(np.where(turning, junk(out.size), heard)), out

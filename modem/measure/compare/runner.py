@@ -9,22 +9,31 @@ from typing import Any
 
 from modem.errors import InputError
 from modem.files import check_unclaimed, make_folder, write_csv, write_text
-from modem.measure.compare.search import Radios, finalists, twin
+from modem.measure.compare.race import Winner, frames_for, race, seeded
+from modem.measure.compare.search import Radios, twin
 from modem.measure.rows import Row, gain_between, measured_row
+from modem.measure.streams import measure
 from modem.measure.sweep.folder import read_record, versions
-from modem.measure.sweep.plan import SCHEMES, Design
-from modem.measure.workers import measure, open_pool, reseeded, result_of
+from modem.measure.sweep.plan import Design
+from modem.measure.workers import open_pool, result_of
 from modem.nodes.layout import CodeChoice
 from modem.scenario.files import write_scenario
-from modem.scenario.keys import as_tables, changed
+from modem.scenario.keys import as_tables, build, changed
 from modem.scenario.model import HOPS, Scenario, snr_db_of, snr_of
 from modem.schemes import layout_of, scheme_of
+from modem.schemes.conventional.scheme import Conventional
+from modem.schemes.scheme import Scheme
 from modem.theory.bounds import two_hop_bound
+from modem.theory.rates import capacity, two_hop_rate
 from modem.version import __version__
 
 FORMAT, FORMAT_VERSION = "signal-time comparison", 1
 RECORD, TABLE, WINNERS = "compare.json", "results.csv", "winners"
 FIGURES = ("compare.png", "compare.pdf")
+_CELLS = {"goodput": "goodput_bits_per_symbol"} | {
+    name: name
+    for name in ("goodput_low", "goodput_high", "frames_sent", "frames_ok", "latency_symbols")
+}
 Progress = Callable[[str, int, int], None]
 
 
@@ -36,12 +45,12 @@ class Question:
     snrs_db: Sequence[float]
     radios: Radios
     hop: str | None
-    frames: int
+    frames: int | None
 
     def links(self) -> list[Scenario]:
         if self.scenario.direct.zeta is not None:
             raise InputError("compare is for the two-hop link: unset direct.zeta, or sweep it")
-        if not 1 <= self.frames <= 10**7:
+        if self.frames is not None and not 1 <= self.frames <= 10**7:
             raise InputError(f"the number of frames must be from 1 to 10^7, not {self.frames}")
         points = Design(self.scenario, self.hop).grid(
             [self.scenario.frame.scheme], self.snrs_db, {}
@@ -85,35 +94,25 @@ def run_comparison(
                 results.append(result_of(futures[done]))
             return results
 
-        def rows_of(step: str, scenarios: list[Scenario], frames: int) -> list[Row]:
-            tasks = (
-                (reseeded(s, step, json.dumps(as_tables(s))), frames, __version__)
-                for s in scenarios
-            )
-            return [
-                measured_row(s, *batch)
-                for s, batch in zip(scenarios, each(step, measure, tasks), strict=True)
-            ]
-
-        contests = each(
-            "searching", finalists, ((link, question.radios, s) for link in links for s in SCHEMES)
+        kinds: list[type[Scheme]] = [*question.radios.schemes, Conventional]
+        tasks: Iterable[tuple[Any, ...]] = (
+            (link, question.radios, kind, question.frames, {}, __version__)
+            for link in links
+            for kind in kinds
         )
-        candidates = [scenario for contest in contests for scenario in contest]
-        heats = rows_of("choosing", candidates, max(1, question.frames // 2))
-        goodput = {
-            scenario: row["goodput_bits_per_symbol"]
-            for scenario, row in zip(candidates, heats, strict=True)
-        }
-        winners = [max(contest, key=goodput.__getitem__) for contest in contests]
-        entrants = [
-            s
-            for ours, plain in zip(winners[::2], winners[1::2], strict=True)
-            for s in (ours, plain, twin(ours))
-        ]
-        measured = rows_of("measuring", entrants, question.frames)
+        raced = iter(each("choosing", race, tasks))
+        fields = [_entrants({kind.name: next(raced) for kind in kinds}) for _ in links]
+        scenarios = list(dict.fromkeys(s for entrants in fields for s in entrants.values()))
+        tasks = (
+            (seeded(s, "measuring", {}), frames_for(s, question.frames), __version__, {})
+            for s in scenarios
+        )
+        batches = zip(scenarios, each("measuring", measure, tasks), strict=True)
+        measured = {scenario: measured_row(scenario, *batch) for scenario, batch in batches}
+    names = [kind.name for kind in question.radios.schemes]
     rows = [
-        _row(snr_db, entrants[3 * i : 3 * i + 3], measured[3 * i : 3 * i + 3], folder)
-        for i, snr_db in enumerate(question.snrs_db)
+        _row(snr_db, entrants, measured, names, folder)
+        for snr_db, entrants in zip(question.snrs_db, fields, strict=True)
     ]
     write_csv(folder / TABLE, list(rows[0]), rows)
     _write_record(folder, question, rows)
@@ -124,7 +123,9 @@ def _claim(folder: Path, question: Question) -> None:
     """Take a folder that is free, or that holds the answer to this same question."""
     make_folder(folder)
     if holds_comparison(folder):
-        if read_comparison(folder).get("question") != question.as_json():
+        held = {"schedules": ["sense", "announce"], **read_comparison(folder)["question"]}
+        held["scenario"] = as_tables(build(held.get("scenario"), str(folder / RECORD)))
+        if json.loads(json.dumps(held)) != question.as_json():
             raise InputError(
                 f"{folder} holds another comparison, which is not overwritten: use another folder"
             )
@@ -151,32 +152,56 @@ def _write_record(folder: Path, question: Question, rows: list[Row]) -> None:
     )
 
 
-def _row(snr_db: float, scenarios: list[Scenario], measured: list[Row], folder: Path) -> Row:
-    ours = scenarios[0]
+def _entrants(winners: dict[str, Winner | None]) -> dict[str, Scenario]:
+    """What is measured at one SNR, by the name of its columns. The race names the best schedule."""
+    plain = winners.pop(Conventional.name)
+    ours = {name: winner for name, winner in winners.items() if winner}
+    if not plain or not ours:
+        lacking = "conventional" if ours else "signal-time"
+        raise InputError(f"no {lacking} frame of this size fits this link and these radios")
+    best = max(ours.values(), key=lambda winner: winner.goodput).scenario
+    entrants = {"signal_time": best, "conventional": plain.scenario, "equal": twin(best)}
+    return entrants | {name: winner.scenario for name, winner in ours.items()}
+
+
+def _row(
+    snr_db: float,
+    entrants: dict[str, Scenario],
+    results: dict[Scenario, Row],
+    schemes: list[str],
+    folder: Path,
+) -> Row:
+    ours, measured = entrants["signal_time"], [results[s] for s in entrants.values()]
     row: Row = {"snr_db": snr_db, **{f"{hop}_snr_db": snr_db_of(ours, hop) for hop in HOPS}}
-    for name, scenario, result in zip(
-        ("signal_time", "conventional", "equal"), scenarios, measured, strict=True
-    ):
-        row[f"{name}_goodput"] = result["goodput_bits_per_symbol"]
-        for field in ("goodput_low", "goodput_high", "frames_sent", "frames_ok", "latency_symbols"):
-            row[f"{name}_{field}"] = result[field]
-        row[f"{name}_user_bytes"] = layout_of(scenario).user_bytes
-        row[f"{name}_settings"] = settings_text(scenario)
-        if name != "equal":
-            row[f"{name}_file"] = _write_winner(scenario, snr_db, folder)
+    for name in ("signal_time", "conventional", "equal", *schemes):
+        cells: Row = dict.fromkeys(
+            [*_CELLS, "user_bytes", "settings"] + ["file"] * (name != "equal")
+        )
+        if scenario := entrants.get(name):
+            cells |= {cell: results[scenario][field] for cell, field in _CELLS.items()}
+            cells |= {
+                "user_bytes": layout_of(scenario).user_bytes,
+                "settings": settings_text(scenario),
+            }
+            if name != "equal":
+                cells["file"] = _write_winner(scenario, name.replace("_", "-"), snr_db, folder)
+        row |= {f"{name}_{cell}": value for cell, value in cells.items()}
     for name, other in (("best", measured[1]), ("equal", measured[2])):
         ends = (f"gain_{name}", f"gain_{name}_low", f"gain_{name}_high")
         row |= dict(zip(ends, gain_between(measured[0], other), strict=True))
+    claims = (scheme_of(scenario).paper_rate() for scenario in entrants.values())
+    snrs = [snr_of(ours, hop) for hop in HOPS]
     return row | {
-        "paper_rate": scheme_of(ours).paper_rate(),
-        "upper_bound": two_hop_bound(*(snr_of(ours, hop) for hop in HOPS)),
+        "paper_rate": next(filter(None, claims), None),
+        "upper_bound": two_hop_bound(*snrs),
+        "conventional_limit": two_hop_rate(*(float(capacity(snr)) for snr in snrs)),
     }
 
 
-def _write_winner(scenario: Scenario, snr_db: float, folder: Path) -> str:
-    name = f"{WINNERS}/{scenario.frame.scheme}_{snr_db:.12g}dB.toml"
+def _write_winner(scenario: Scenario, kind: str, snr_db: float, folder: Path) -> str:
+    name = f"{WINNERS}/{kind}_{snr_db:.12g}dB.toml"
     make_folder(folder / WINNERS)
-    description = f"The best {scenario.frame.scheme} link found at {snr_db:g} dB"
+    description = f"The best {kind} link found at {snr_db:g} dB"
     write_scenario(changed(scenario, {"description": description}), folder / name)
     return name
 

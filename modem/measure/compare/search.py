@@ -1,132 +1,197 @@
-"""The settings worth measuring for each scheme, picked by the closed forms."""
+"""The settings worth measuring for each scheme, picked by closed forms and estimates."""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from modem.errors import InputError
-from modem.nodes.layout import CodeChoice
+from modem.nodes.layout import code_for
 from modem.phy.constellations import BITS_PER_SYMBOL, Layer, Signal
 from modem.phy.fec import RATES
+from modem.phy.fec.tcm import RATE_OF, STATES
 from modem.scenario.keys import changed, value_of
-from modem.scenario.model import HOPS, Scenario, snr_of
+from modem.scenario.model import HOPS, Fec, Scenario, snr_of
 from modem.schemes import SCHEDULES, layout_of, scheme_of
 from modem.schemes.conventional.scheme import Conventional
-from modem.schemes.prediction import hop_hazard
-from modem.schemes.scheme import HopOption, Scheme, Settings
+from modem.schemes.prediction import AFFORDABLE, highest_rate, hop_hazard
+from modem.schemes.scheme import Brief, HopOption, Scheme, Settings
+from modem.theory.rates import capacity, two_hop_rate
 
-_OPTIONS_PER_HOP = 4
-# The search is repeated with the link weaker by each margin, and so many finalists are kept from
-# each. That way a real receiver's losses, or fades, can't leave only settings that fail.
-_MARGINS = ((0.0, 3), (0.4, 2), (1.2, 1))
-_FADING_MARGINS = tuple((float(db), 1) for db in range(0, 24, 3))
-_KINDS: dict[str, type[Scheme]] = {"signal-time": SCHEDULES["sense"], "conventional": Conventional}
+# The search is repeated with the link weaker by each margin. That way an estimate's error, a real
+# receiver's losses, or fades, can't leave only settings that fail.
+_MARGINS_DB = (0.1, 0.0, 0.2, 0.3, 0.45, 0.65, 0.9, 1.2, 1.6, 2.2, 3.0)
+_FADING_MARGINS_DB = tuple(float(db) for db in range(0, 24, 2))
+_OPTIONS_PER_HOP, _FAMILIES = 4, 2
+_OF_CAPACITY = 0.84  # about what the best codes reach
 
 
 @dataclass(frozen=True)
 class Radios:
-    """What both schemes may use. No code is always allowed."""
+    """What the schemes may use. No code is always allowed."""
 
     modulations: Sequence[str]
     codes: Sequence[str]
+    schedules: Sequence[str]
+
+    @property
+    def schemes(self) -> list[type[Scheme]]:
+        """The signal-time ones."""
+        return list(dict.fromkeys(SCHEDULES[name] for name in self.schedules))
 
 
-def radios_with(modulations: Sequence[str] | None, codes: Sequence[str] | None) -> Radios:
-    """Check names as a scenario does. The default leaves out only the turbo code, which is slow."""
+def radios_with(
+    modulations: Sequence[str] | None,
+    codes: Sequence[str] | None,
+    schedules: Sequence[str] | None = None,
+) -> Radios:
+    """Check names as a scenario does. None stands for all that the rest allows."""
 
     def spelt(key: str, names: Sequence[str]) -> list[str]:
-        scenarios = (changed(Scenario.model_validate({}), {key: name}) for name in names)
+        listed = [names] if isinstance(names, str) else names
+        scenarios = (changed(Scenario.model_validate({}), {key: name}) for name in listed)
         return list(dict.fromkeys(value_of(scenario, key) for scenario in scenarios))
 
+    codes = spelt("fec.code", [*RATES][1:] if codes is None else codes)
+    served = [name for name, kind in SCHEDULES.items() if kind.needs_code in (None, *codes)]
+    schedules = spelt("relay.schedule", schedules or served)
+    for name in set(schedules) - set(served):
+        raise InputError(f"the {name} schedule needs {SCHEDULES[name].needs_code} among the codes")
     return Radios(
-        spelt("source_relay.modulation", modulations or list(BITS_PER_SYMBOL)),
-        spelt("fec.code", ["conv", "ldpc"] if codes is None else codes),
+        spelt("source_relay.modulation", modulations or [*BITS_PER_SYMBOL]), codes, schedules
     )
 
 
-def finalists(link: Scenario, radios: Radios, scheme: str) -> list[Scenario]:
-    """A few scenarios of the scheme, whose frames hold about as many bits as the link's own."""
-    packet_bits = 8 * (layout_of(link).packet_bits // 8)
-    fades = any(getattr(link, hop).fading != "none" for hop in HOPS)
-    built: dict[tuple[tuple[str, object], ...], Scenario | None] = {}
-    chosen: list[Scenario] = []
-    for margin_db, count in _FADING_MARGINS if fades else _MARGINS:
-        scored = []
-        options = (
-            _hop_options(snr_of(link, hop) / 10 ** (margin_db / 10), radios, packet_bits)
-            for hop in HOPS
-        )
-        for first, second in itertools.product(*options):
-            for settings in _KINDS[scheme].candidates(first, second, packet_bits):
-                settings = _hop_settings(first, second) | settings
-                key = tuple(settings.items())
-                if key not in built:
-                    built[key] = _workable(link, settings)
-                if scenario := built[key]:
-                    expected = scheme_of(scenario).predict(margin_db)
-                    scored.append((expected.goodput_bits_per_symbol, scenario))
-        scored.sort(key=lambda pair: -pair[0])
-        chosen += [scenario for _, scenario in scored[:count] if scenario not in chosen]
-    if not chosen:
-        raise InputError(f"no {scheme} frame of about {packet_bits} bits fits these radios")
-    return chosen
+def finalists(link: Scenario, radios: Radios, kind: type[Scheme]) -> list[Scenario]:
+    """Scenarios of the scheme, the most promising first.
+
+    A frame holds about as many bits as the link's own, or is as long where its length is what is
+    fixed. The conventional link may have either size, and twice that length: the same latency.
+    """
+    own = scheme_of(link)
+    symbols = (
+        link.frame.symbols or layout_of(changed(link, {"frame.user_bytes": None})).frame_symbols
+    )
+    bits = _bits_in(link, symbols, 0) if own.fixed_length else own.layout.packet_bits // 8 * 8
+    sizes = [symbols if kind.fixed_length else None]
+    if kind is Conventional and any(other.fixed_length for other in radios.schemes):
+        sizes.insert(0, 2 * symbols)
+    return [s for size in sizes for s in _ladder(Brief(link, bits, size, 0), radios, kind)]
 
 
 def twin(scenario: Scenario) -> Scenario:
-    """The conventional link with a signal-time link's modulations, codes and user bits."""
+    """The conventional link with a signal-time link's modulations and codes."""
     coded = layout_of(scenario).first_code.name != "none"
     decodes: Settings = {"relay.forwarding": "decode"} if coded else {}
     return changed(scenario, {"frame.scheme": "conventional", **decodes})
 
 
-def _workable(link: Scenario, settings: Settings) -> Scenario | None:
-    try:
-        scenario = changed(link, settings)
-        layout_of(scenario)
-    except InputError:
-        return None
-    return scenario
+def _bits_in(link: Scenario, symbols: int, margin_db: float) -> int:
+    """About how many bits a conventional frame of that length can hold."""
+    rates = (float(capacity(snr_of(link, hop) / 10 ** (margin_db / 10))) for hop in HOPS)
+    return max(int(symbols * min(_OF_CAPACITY * two_hop_rate(*rates), 5)) // 8 * 8, 256)
 
 
-def _hop_options(snr: float, radios: Radios, packet_bits: int) -> list[HopOption]:
-    """The hop's best few, and each modulation's best: a slot's length depends on the modulation."""
-    names = dict.fromkeys(["none", *radios.codes])
-    codes = [CodeChoice(name, rate, None) for name in names for rate in RATES[name]]
+def _ladder(brief: Brief, radios: Radios, kind: type[Scheme]) -> list[Scenario]:
+    """Every pair of hop options is tried at the first margin, and the best few at the others."""
+    link, chosen, families = brief.link, [], None
+    fades = any(getattr(link, hop).fading != "none" for hop in HOPS)
+    for margin_db in _FADING_MARGINS_DB if fades else _MARGINS_DB:
+        bits = (
+            _bits_in(link, brief.frame_symbols, margin_db)
+            if brief.frame_symbols
+            else brief.packet_bits
+        )
+        snrs = (snr_of(link, hop) / 10 ** (margin_db / 10) for hop in HOPS)
+        pairs = list(
+            itertools.product(*(_hop_options(snr, radios, bits, kind.reach) for snr in snrs))
+        )
+        if families:
+            pairs = [pair for pair in pairs if pair == pairs[0] or _family(pair) in families]
+        scored = [
+            (
+                scheme_of(scenario).predict(margin_db).goodput_bits_per_symbol,
+                _family(pair),
+                scenario,
+            )
+            for pair in pairs
+            for scenario in _workable(kind, pair[0], pair[1], brief._replace(margin_db=margin_db))
+            if kind is Conventional or scenario.relay.schedule in radios.schedules
+        ]
+        scored.sort(key=lambda entry: -entry[0])
+        best_of_each = {family: scenario for _, family, scenario in reversed(scored)}
+        leaders = list(dict.fromkeys(family for _, family, _ in scored))[:_FAMILIES]
+        chosen += [best_of_each[family] for family in leaders[: 1 if families else None]]
+        chosen += [scenario for _, _, scenario in scored[:2] if not families]
+        families = leaders
+    return list(dict.fromkeys(chosen))
+
+
+def _family(pair: tuple[HopOption, ...]) -> tuple[tuple[str, str], ...]:
+    return tuple((option.modulation, option.code.name) for option in pair)
+
+
+def _workable(
+    kind: type[Scheme], first: HopOption, second: HopOption, brief: Brief
+) -> Iterator[Scenario]:
+    same_code = first.code[:2] == second.code[:2]
+    link = changed(
+        brief.link,
+        {
+            **dict.fromkeys(("description", "frame.component_pairs", "frame.user_bytes")),
+            **dict.fromkeys(("frame.symbols", "relay.schedule", "destination.detector")),
+            **dict.fromkeys(
+                ("fec.block_bits", "fec.word_rate", "source_relay.code", "source_relay.rate")
+            ),
+            "relay.forwarding": "decode",
+            "fec.code": first.code.name,
+            "fec.rate": None if first.code.name == "none" else first.code.rate,
+            "fec.states": first.code.states or second.code.states,
+            "source_relay.modulation": first.modulation,
+            "relay_destination.modulation": second.modulation,
+            "relay_destination.code": None if same_code else second.code.name,
+            "relay_destination.rate": None
+            if same_code or second.code.name == "none"
+            else second.code.rate,
+        },
+    )
+    for settings in kind.candidates(first, second, brief._replace(link=link)):
+        try:
+            yield scheme_of(changed(link, settings)).scenario
+        except InputError:
+            continue
+
+
+def _hop_options(snr: float, radios: Radios, packet_bits: int, reach: float) -> list[HopOption]:
+    """Each modulation with its best code, the best first: a slot depends on the modulation."""
+
+    def hazard(option: HopOption) -> float:
+        return hop_hazard(Signal(Layer(option.modulation)), snr, option.code, packet_bits)
 
     def worth(option: HopOption) -> float:
-        hazard = hop_hazard(Signal(Layer(option.modulation)), snr, option.code, packet_bits)
-        return math.log(option.bits * Fraction(option.code.rate)) - hazard
+        return math.log(option.bits * Fraction(option.code.rate)) - hazard(option)
 
-    ranked = sorted(
-        (HopOption(m, code) for m in radios.modulations for code in codes), key=worth, reverse=True
+    def options(modulation: str) -> Iterator[HopOption]:
+        def option(name: str, rate: str, states: int | None = None) -> HopOption:
+            return HopOption(
+                modulation, code_for(Fec.model_construct(states=states), name, rate, modulation)
+            )
+
+        for name in dict.fromkeys(["none", *radios.codes]):
+            if name == "nr-ldpc":
+                yield option(
+                    name, highest_rate(lambda r: hazard(option("nr-ldpc", r)) < AFFORDABLE)
+                )
+            elif name != "tcm":
+                yield from (option(name, rate) for rate in RATES[name])
+            elif modulation in RATE_OF:
+                yield from (option(name, RATE_OF[modulation], states) for states in STATES)
+
+    best = (max(options(modulation), key=worth) for modulation in radios.modulations)
+    ranked = sorted(best, key=worth, reverse=True)
+    near = [option for option in ranked if worth(option) > worth(ranked[0]) - reach]
+    # The plainest are kept too: their symbols are the easiest to tell from silence.
+    return list(
+        dict.fromkeys([*near[: _OPTIONS_PER_HOP - 2], *sorted(near, key=lambda o: o.bits)[:2]])
     )
-    per_modulation = {option.modulation: option for option in reversed(ranked)}.values()
-    near = [
-        o
-        for o in (*ranked[:_OPTIONS_PER_HOP], *per_modulation)
-        if worth(o) > worth(ranked[0]) - 1.2
-    ]
-    return list(dict.fromkeys(near))
-
-
-def _hop_settings(first: HopOption, second: HopOption) -> Settings:
-    same_code = first.code == second.code
-    return {
-        "description": None,
-        "frame.component_pairs": None,
-        "frame.user_bytes": None,
-        "destination.detector": "lattice",
-        "fec.code": first.code.name,
-        "fec.rate": None if first.code.name == "none" else first.code.rate,
-        "fec.block_bits": None,
-        "source_relay.modulation": first.modulation,
-        "source_relay.code": None,
-        "source_relay.rate": None,
-        "relay_destination.modulation": second.modulation,
-        "relay_destination.code": None if same_code else second.code.name,
-        "relay_destination.rate": None
-        if same_code or second.code.name == "none"
-        else second.code.rate,
-    }

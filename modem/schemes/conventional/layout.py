@@ -16,6 +16,9 @@ class BurstLayout(Layout):
         edges = self.preamble_symbols, self.preamble_symbols + self.one_symbols, self.frame_symbols
         return np.array([1, 0], np.uint8), np.array(edges)
 
+    def slot_starts(self, word: Bits, kind: int) -> Indices:
+        return np.array([self.preamble_symbols + (0 if kind else self.relay_preamble_at)])
+
 
 def lay_out(scenario: Scenario, bits: int) -> BurstLayout:
     """The shortest frame that holds a packet of `bits`."""
@@ -27,7 +30,7 @@ def lay_out(scenario: Scenario, bits: int) -> BurstLayout:
     def capacity(symbols: int) -> int:
         return through_relay(symbols) + radios.direct_code.fitting(symbols * radios.direct_bits)
 
-    t1 = bisect.bisect_left(range(4 * bits), bits, key=capacity)
+    t1 = bisect.bisect_left(range(24 * bits), bits, key=capacity)
     payload = min(bits, through_relay(t1))
     t2 = symbols_for(radios.second_code.coded_bits(payload), radios.second_bits)
     second_part = radios.preamble + t2 + 2 * radios.guard if relayed else radios.span

@@ -18,7 +18,7 @@ _SENDING = IN_FRAME + 1
 
 def _burst_starts(layout: Layout) -> Indices:
     """Of the source's burst, and of the relay's."""
-    return np.array([0, layout.relay_preamble_at]) + layout.preamble_symbols
+    return np.concatenate([layout.slot_starts(np.zeros(0, np.uint8), kind) for kind in (1, 0)])
 
 
 class BurstSource(Source):
@@ -32,6 +32,7 @@ class BurstRelay(ForwardingRelay):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout, layout.frame_symbols - layout.one_symbols)
         self._starts = _burst_starts(layout)
+        self.listener = self.listener._replace(tracks=not self._reader)
 
     def _run(self, air: Air) -> bool:
         return _relay_bursts(air, self._starts, self.listener, self._forwarder)

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from modem.nodes.layout import OVERHEAD_BYTES
-from modem.scenario.model import Scenario
+from modem.nodes.layout import OVERHEAD_BYTES, Radios
+from modem.scenario.model import MAX_USER_BYTES, Scenario
 from modem.schemes import prediction
 from modem.schemes.conventional.layout import lay_out
-from modem.schemes.scheme import HopOption, Scheduled, Scheme, Settings
+from modem.schemes.scheme import Brief, HopOption, Scheduled, Scheme, Settings
 
 if TYPE_CHECKING:
     from modem.schemes.conventional.nodes import BurstDestination, BurstRelay, BurstSource
 
 
 class Conventional(Scheme):
+    name = "conventional"
+
     def __init__(self, scenario: Scenario, rival: type[Scheduled]) -> None:
         size = scenario.frame.user_bytes
         bits = 8 * (size + OVERHEAD_BYTES) if size else rival.baseline_bits(scenario) // 8 * 8
@@ -38,10 +40,13 @@ class Conventional(Scheme):
         return prediction.predict(self.layout, prediction.weakened(self.scenario, margin_db))
 
     @staticmethod
-    def candidates(first: HopOption, second: HopOption, packet_bits: int) -> Iterator[Settings]:
+    def candidates(first: HopOption, second: HopOption, brief: Brief) -> Iterator[Settings]:
         uncoded = first.code.name == second.code.name == "none"
+        bits = brief.packet_bits
+        if brief.frame_symbols:
+            bits = Radios(brief.link).burst_bits(brief.frame_symbols)
         yield {
             "frame.scheme": "conventional",
             "relay.forwarding": "regenerate" if uncoded else "decode",
-            "frame.user_bytes": packet_bits // 8 - OVERHEAD_BYTES,
+            "frame.user_bytes": min(max(bits // 8 - OVERHEAD_BYTES, 1), MAX_USER_BYTES),
         }

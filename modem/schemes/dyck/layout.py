@@ -40,7 +40,12 @@ class DyckLayout(Layout):
 
     def timetable(self, word: Bits) -> tuple[Bits, Indices]:
         lengths = np.where(word, self.one_symbols, self.timing.zero_symbols)
-        return word, np.cumsum([self.timing.first_slot, *lengths])
+        return word, np.cumsum(np.append(self.timing.first_slot, lengths))
+
+    def slot_starts(self, word: Bits, kind: int) -> Indices:
+        return self.timetable(word)[1][:-1][word == kind] + (
+            0 if kind else self.timing.lead_symbols
+        )
 
 
 def refusals(scenario: Scenario) -> Iterator[str]:
@@ -56,6 +61,7 @@ def refusals(scenario: Scenario) -> Iterator[str]:
         modulation = getattr(scenario, name).modulation
         per_symbol = BITS_PER_SYMBOL[modulation]
         padded = name == "source_relay" and relay.schedule == "announce"
+        padded &= (scenario.source_relay.code or scenario.fec.code) != "tcm"
         if frame.slot_bits % per_symbol and not padded:
             yield (
                 f"frame.slot_bits = {frame.slot_bits} is no whole number of {modulation} symbols "

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 class Dyck(Scheduled):
     layout: DyckLayout
+    name, reach = "dyck", 0.8  # a plainer modulation can be far easier to sense
     refuses = staticmethod(refusals)
     candidates = staticmethod(candidates)
 
@@ -78,6 +79,8 @@ class Dyck(Scheduled):
     def advice(self) -> Iterator[str]:
         yield from close_levels(self.scenario, self.layout)
         layout, frame = self.layout, self.scenario.frame
+        if self.scenario.relay.turnaround_symbols % 1:
+            yield f"these slots are whole symbols, so the turnaround takes {layout.idle_symbols}"
         code = layout.first_code.sized(layout.payload_bits)
         if code.shortened_bits and code.block_bits:
             step = math.lcm(code.block_bits, frame.slot_bits) // frame.slot_bits

@@ -1,0 +1,60 @@
+"""Picking a scheme's best finalist by running them on the real nodes."""
+
+import json
+from typing import NamedTuple
+
+from modem.measure.compare.search import Radios, finalists
+from modem.measure.intervals import frame_interval
+from modem.measure.streams import Channels, draws_matter, measure, reseeded
+from modem.scenario.keys import as_tables
+from modem.scenario.model import Scenario
+from modem.schemes import layout_of
+from modem.schemes.scheme import Scheme
+
+_LAPS = (16, 96, 320)  # frames after which a finalist that can't win is dropped
+_HOPELESS_FER = 0.75
+_WORTH_A_TRIAL = 1.002
+_DEFAULT_FRAMES, _DEFAULT_SYMBOLS = 2000, 1000 * 8192
+
+
+class Winner(NamedTuple):
+    goodput: float  # in the race, so too high to report
+    scenario: Scenario
+
+
+def frames_for(scenario: Scenario, asked: int | None) -> int:
+    """How many frames measure a winner. By default long ones are fewer."""
+    fitting = _DEFAULT_SYMBOLS // layout_of(scenario).frame_symbols
+    return asked or min(max(fitting, _DEFAULT_FRAMES // 10), _DEFAULT_FRAMES)
+
+
+def seeded(scenario: Scenario, step: str, channels: Channels) -> Scenario:
+    """A seed for each step. Where a stream's draws matter, all settings get the same ones."""
+    shared = draws_matter(scenario, channels)
+    return reseeded(scenario, step, "" if shared else json.dumps(as_tables(scenario)))
+
+
+def race(
+    link: Scenario,
+    radios: Radios,
+    kind: type[Scheme],
+    asked: int | None,
+    channels: Channels,
+    version: str,
+) -> Winner | None:
+    """None if no frame of the scheme fits the link and the radios."""
+    best: Winner | None = None
+    for scenario in finalists(link, radios, kind):
+        ceiling, to_beat = layout_of(scenario).error_free_goodput, best.goodput if best else -1.0
+        sent, lost, frames = 0, 0, max(1, frames_for(scenario, asked) // 2)
+        for lap in (*(lap for lap in _LAPS if lap < frames), frames):
+            hope = ceiling * (1 - frame_interval(lost, sent)[0])
+            if hope <= to_beat * _WORTH_A_TRIAL or lost > _HOPELESS_FER * sent:
+                break
+            trial = seeded(scenario, f"choosing from {sent}", channels)
+            lost += lap - sent - measure(trial, lap - sent, version, channels).counts["frames_ok"]
+            sent = lap
+        whole = sent == frames or lost > _HOPELESS_FER * sent
+        if whole and ceiling * (1 - lost / sent) > to_beat:
+            best = Winner(ceiling * (1 - lost / sent), scenario)
+    return best

@@ -1,0 +1,1 @@
+"""The coded schedule: the word is a codeword, which follows from the packet before."""

@@ -1,0 +1,200 @@
+"""The coded schedule's frame, and the settings that it allows. docs/coded.md has the picture.
+
+The word's time bits shorten the relay's payload, which frees slots for the source, which lengthens
+the packet. The weight of the ranked components is set so that, on average, each sender finds as
+many slots in the frame as its payload needs.
+"""
+
+import bisect
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from modem.arrays import Bits, Indices
+from modem.errors import InputError
+from modem.nodes.layout import OVERHEAD_BYTES, Layout, Radios
+from modem.phy.fec.nr_ldpc import NrLdpc
+from modem.scenario.model import Scenario
+from modem.timecode.fixed_weight import weight_bits
+
+DEFAULT_SYMBOLS = 8192
+MAX_TURNAROUND_SYMBOLS = 8
+_COMPONENT_SLOTS = 511
+_MARGIN = 4  # standard deviations of the word's weight that the tail can make up for
+_LEAST_SHARE = 8  # each sender has at least one in this many ranked slots
+_SHORTEST = 8  # the word has at least one in this many of the frame's slots
+
+
+class Word(NamedTuple):
+    """An NR LDPC codeword, whose systematic slots are ranked components of fixed weight."""
+
+    slots: int
+    info_bits: int
+    components: int
+    component_slots: int
+    ones: int  # in each component
+
+    @property
+    def code(self) -> NrLdpc:
+        return _word_code(self.info_bits, self.slots)[0]
+
+    @property
+    def copies(self) -> Indices:
+        """How many slots show each information bit."""
+        return _word_code(self.info_bits, self.slots)[1]
+
+    @property
+    def ranked(self) -> Indices:
+        """The information bits that the components fill. The others hold plain time bits."""
+        return np.flatnonzero(self.copies)[: self.components * self.component_slots]
+
+    @property
+    def time_bits(self) -> int:
+        saved = self.component_slots - weight_bits(self.component_slots, self.ones)
+        return self.info_bits - self.components * saved
+
+    @property
+    def relay_share(self) -> float:
+        """Of the ranked slots."""
+        return 1 - self.ones / self.component_slots
+
+
+@functools.lru_cache(maxsize=32)
+def _word_code(info_bits: int, slots: int) -> tuple[NrLdpc, Indices]:
+    code = NrLdpc.exact(info_bits, slots)
+    return code, np.bincount(code.carried[code.carried >= 0], minlength=info_bits)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CodedLayout(Layout):
+    """`word_slots` counts the word and the tail behind it, of one symbol each."""
+
+    word: Word
+    first_slot: int
+    turnaround_samples: int
+
+    @property
+    def first_hop_bits(self) -> int:
+        return self.packet_bits
+
+    def timetable(self, word: Bits) -> tuple[Bits, Indices]:
+        return word, self.first_slot + np.arange(word.size + 1)
+
+    def slot_starts(self, word: Bits, kind: int) -> Indices:
+        return self.first_slot + np.flatnonzero(word == kind)
+
+
+def refusals(scenario: Scenario) -> Iterator[str]:
+    if scenario.waveform.pulse != "rect":
+        yield (
+            "the coded schedule's slots are one symbol long, and a root-raised-cosine pulse spills "
+            'into its neighbours: use waveform.pulse = "rect"'
+        )
+    if scenario.direct.zeta is not None:
+        yield (
+            "the coded schedule tells the relay from silence, and with a direct link no slot is "
+            "silent: unset direct.zeta"
+        )
+    if scenario.relay.forwarding == "amplify":
+        yield (
+            "the coded schedule's relay must decode a packet to know the next word, so it can't "
+            'amplify: use relay.forwarding = "decode"'
+        )
+    if scenario.destination.detector == "threshold":
+        yield "the coded schedule decodes its word: unset destination.detector"
+    if scenario.frame.user_bytes:
+        yield "frame.user_bytes sizes conventional frames only: set frame.symbols"
+    if scenario.relay.turnaround_symbols > MAX_TURNAROUND_SYMBOLS:
+        yield (
+            f"a turnaround of over {MAX_TURNAROUND_SYMBOLS} symbols would swallow all of the coded "
+            "schedule's one-symbol slots: shorten it, or use another relay.schedule"
+        )
+
+
+def frame_symbols(scenario: Scenario) -> int:
+    return scenario.frame.symbols or DEFAULT_SYMBOLS
+
+
+class _Planner:
+    def __init__(self, radios: Radios, slots: int, rate: Fraction) -> None:
+        self._radios, self._slots, self._rate = radios, slots, rate
+
+    def word(self, slots: int) -> Word | None:
+        """The word of that length, unless the tail behind it can't even the totals out."""
+        info_bits, tail = int(slots * self._rate), self._slots - slots
+        copies = _word_code(max(info_bits, 1), slots)[1]
+        if (shown := int(np.count_nonzero(copies))) < _LEAST_SHARE:
+            return None
+        count = -(-shown // _COMPONENT_SLOTS)
+        size = shown // count
+        with_ones = functools.partial(Word, slots, info_bits, count, size)
+        weights = range(size // _LEAST_SHARE, size + 1 - size // _LEAST_SHARE)
+        ranked = int(copies[with_ones(0).ranked].sum())
+        # Repeated bits vary together. Ranked ones vary only where some are repeated and some not.
+        repeats = int(copies.max())
+        deviation = ((slots - ranked) * repeats + shown * (repeats > 1)) ** 0.5 / 2
+
+        @functools.cache
+        def surplus(weight: int) -> float:
+            """Of the source's slots, on average, if it took half of the tail."""
+            ones = ranked * weight / size + (self._slots - ranked) / 2
+            return ones - self._radios.fill(self._slots, with_ones(weight).time_bits)[1]
+
+        at = bisect.bisect(weights, 0.0, key=surplus)
+        best = min(weights[max(at - 1, 0) : at + 1], key=lambda weight: abs(surplus(weight)))
+        return with_ones(best) if abs(surplus(best)) + _MARGIN * deviation <= tail / 2 else None
+
+    def longest_word(self) -> Word | None:
+        """Among tails that grow in steps of 4 %, the first that is long enough."""
+        tail, tails = int(_MARGIN * (self._slots * (1 - self._rate)) ** 0.5) + 1, []
+        while _SHORTEST * (self._slots - tail) >= self._slots:
+            tails.append(tail)
+            tail += min(tail // 25, self._slots // 100) + 1
+        attempt = functools.cache(lambda tail: self.word(self._slots - tail))
+        if found := next(filter(None, map(attempt, tails[:4])), None):
+            return found
+        at = bisect.bisect_left(tails, True, key=lambda tail: attempt(tail) is not None)
+        return attempt(tails[at]) if at < len(tails) else None
+
+
+def lay_out(scenario: Scenario) -> CodedLayout:
+    radios, symbols = Radios(scenario), frame_symbols(scenario)
+    first_slot = 2 * (radios.preamble + radios.guard)
+    slots = symbols - first_slot - radios.guard
+    planner = _Planner(radios, max(slots, 1), Fraction(scenario.fec.word_rate))
+    if slots < 128 or radios.fill(slots)[0] <= 8 * OVERHEAD_BYTES:
+        raise InputError(
+            f"a frame of {symbols} symbols has no room for data beside its preambles, header and "
+            "CRC: raise frame.symbols"
+        )
+    word = planner.longest_word()
+    packet_bits, source_symbols = radios.fill(slots, word.time_bits if word else 0)
+    if word is None or packet_bits <= word.time_bits:
+        raise InputError(
+            f"fec.word_rate = {scenario.fec.word_rate} can't be laid out with these hops: a word "
+            f"needs both senders, and the source would take {source_symbols / slots:.0%} of the "
+            "slots even with no time bits. Give the slower hop a higher rate or a denser "
+            "modulation, or raise frame.symbols"
+        )
+    return CodedLayout(
+        **radios.fields(),
+        word=word,
+        first_slot=first_slot,
+        turnaround_samples=round(
+            scenario.relay.turnaround_symbols * scenario.waveform.samples_per_symbol
+        ),
+        frame_symbols=symbols,
+        relay_preamble_at=radios.preamble + radios.guard,
+        idle_symbols=radios.guard,
+        one_symbols=source_symbols,
+        forward_symbols=slots - source_symbols,
+        slot_bits=source_symbols * radios.first_bits,
+        lag_frames=1,
+        word_slots=slots,
+        time_bits=word.time_bits,
+        payload_bits=packet_bits - word.time_bits,
+    )

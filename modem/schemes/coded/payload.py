@@ -1,0 +1,71 @@
+"""A sender's payload in its slots of the word, and read out of them again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modem.arrays import Bits, Reals, Samples
+from modem.jit import kernel
+from modem.nodes.coding import Flow
+from modem.nodes.listener import pulse_of
+from modem.phy.modulation import make_alphabet, map_bits
+from modem.phy.phasor import f32, scaled
+from modem.phy.preamble import preamble_symbols
+from modem.phy.pulse import send_symbols
+from modem.schemes.coded.layout import CodedLayout
+
+
+class Reading(NamedTuple):
+    bits: Bits
+    symbols: Samples
+    ok: bool
+
+
+class Payload:
+    """If a word's weight is beyond the tail's reach, one sender's last symbols are left out.
+
+    The other sender then has slots to spare, and repeats its first symbols in them.
+    """
+
+    def __init__(self, layout: CodedLayout, sender: str) -> None:
+        self._layout, self._sender, self._kind = layout, sender, int(sender == "source")
+        signal = layout.signals[1 - self._kind]
+        assert signal
+        self.signal, self._alphabet = signal, make_alphabet(signal.wanted)
+        code, bits, self._count = (
+            (layout.first_code, layout.packet_bits, layout.one_symbols)
+            if self._kind
+            else (layout.second_code, layout.payload_bits, layout.forward_symbols)
+        )
+        self._flow = Flow(code, bits, 1, self._count * signal.wanted.bits)
+
+    def send(self, bits: Bits, slots: Bits, frame: Samples) -> None:
+        """Write the preamble and the payload into a frame of silence."""
+        layout, symbols = self._layout, np.empty(self._count, np.complex64)
+        map_bits(self._flow.encode(bits[None])[0, 0], self._alphabet, symbols)
+        sps, at = layout.samples_per_symbol, 0 if self._kind else layout.relay_preamble_at
+        preamble = preamble_symbols(self._sender, layout.preamble_symbols)
+        send_symbols(frame, at * sps, preamble, pulse_of(layout))
+        _spread(symbols, slots, self._kind, sps, frame[layout.first_slot * sps :])
+
+    def read(self, heard: Samples, slots: Bits, noise: float, energies: Reals | None) -> Reading:
+        """From a symbol for every slot. `energies` has the share of each that was not cut off."""
+        own = np.flatnonzero(slots == self._kind)[: self._count]
+        symbols, left = heard.take(own), None if energies is None else energies[own]
+        if missing := self._count - own.size:
+            left = np.pad(np.ones(own.size, np.float32) if left is None else left, (0, missing))
+            symbols = np.pad(symbols, (0, missing))
+        bits, ok = self._flow.read(symbols, noise, self.signal, left)
+        return Reading(bits, symbols, ok)
+
+
+@kernel
+def _spread(symbols: Samples, slots: Bits, kind: int, sps: int, samples: Samples) -> None:
+    """Rectangular pulses in the slots of that kind."""
+    sent = 0
+    for k in range(slots.size):
+        own = int(slots[k] == kind)  # no branch: the slots are random
+        value, i = scaled(symbols[np.uint64(sent)], f32(own)), k * sps
+        sent = sent + own if sent + own < symbols.size else 0
+        while i < (k + 1) * sps:
+            samples[np.uint64(i)], i = value, i + 1

@@ -1,0 +1,71 @@
+"""The coded schedule, behind the common interface."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from modem.nodes.layout import Radios
+from modem.scenario.model import Scenario
+from modem.schemes.coded.candidates import candidates
+from modem.schemes.coded.layout import CodedLayout, frame_symbols, lay_out, refusals
+from modem.schemes.coded.prediction import payload_hazard, word_hazard
+from modem.schemes.prediction import Prediction, weakened
+from modem.schemes.scheme import Scheduled
+
+if TYPE_CHECKING:
+    from modem.schemes.scheme import Destination, Relay, Source
+
+
+class Coded(Scheduled):
+    layout: CodedLayout
+    name, needs_code, fixed_length = "coded", "nr-ldpc", True
+    refuses = staticmethod(refusals)
+    candidates = staticmethod(candidates)
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.layout = scenario, lay_out(scenario)
+
+    @staticmethod
+    def baseline_bits(scenario: Scenario) -> int:
+        """A packet takes two frames, so the conventional frame may be twice as long."""
+        return max(Radios(scenario).burst_bits(2 * frame_symbols(scenario)), 72)
+
+    def source(self) -> "Source":
+        from modem.schemes.coded.source import CodedSource
+
+        return CodedSource(self.layout)
+
+    def relay(self) -> "Relay":
+        from modem.schemes.coded.relay import CodedRelay
+
+        return CodedRelay(self.layout)
+
+    def destination(self) -> "Destination":
+        from modem.schemes.coded.destination import CodedDestination
+
+        return CodedDestination(self.layout)
+
+    def predict(self, margin_db: float = 0.0) -> Prediction:
+        layout, (first, second, _) = self.layout, weakened(self.scenario, margin_db)
+        # A relay that has failed a packet stays lost until it decodes a word.
+        finds_back = math.exp(-word_hazard(layout, first, at_relay=True))
+        fails = -math.expm1(-payload_hazard(layout, first, True, layout.first_code))
+        forwarded = finds_back * (1 - fails) / (finds_back * (1 - fails) + fails + 1e-300)
+        hazard = payload_hazard(layout, second, False, layout.second_code)
+        arrives = forwarded * math.exp(-hazard - word_hazard(layout, second, at_relay=False))
+        return Prediction(1 - arrives, math.nan, arrives * layout.error_free_goodput)
+
+    def is_predictable(self) -> bool:
+        return False
+
+    def settings_text(self) -> list[str]:
+        return [f"coded word {self.scenario.fec.word_rate}"]
+
+    def advice(self) -> Iterator[str]:
+        layout, snr = self.layout, weakened(self.scenario, 0)[0]
+        decodes = payload_hazard(layout, snr, True, layout.first_code) < 1
+        if decodes and word_hazard(layout, snr, at_relay=True) > 1:
+            yield (
+                "the first hop is too weak for the word's code, so a relay that loses one packet "
+                "may never find its way back: lower fec.word_rate"
+            )

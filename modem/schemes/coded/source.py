@@ -1,0 +1,22 @@
+"""The source sends a whole packet, in the slots that the packet before it leaves free."""
+
+import numpy as np
+
+from modem.arrays import Bits
+from modem.nodes.source import Emission, Source
+from modem.schemes.coded.layout import CodedLayout
+from modem.schemes.coded.payload import Payload
+from modem.schemes.coded.word import WordCode
+
+
+class CodedSource(Source):
+    def __init__(self, layout: CodedLayout) -> None:
+        super().__init__(layout)
+        self._words, self._sender = WordCode(layout), Payload(layout, "source")
+
+    def _frames(self, entering: Bits, leaving: Bits) -> Emission:
+        frames = np.zeros((len(entering), self._layout.frame_samples), np.complex64)
+        words = self._words.encode(leaving[:, : self._layout.time_bits])
+        for packet, slots, frame in zip(entering, words, frames, strict=True):
+            self._sender.send(packet, slots, frame)
+        return Emission(frames.ravel(), frames.ravel())

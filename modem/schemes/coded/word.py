@@ -1,0 +1,59 @@
+"""Time bits to the frame's slots, and back from how likely each slot is to be the relay's."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modem.arrays import Bits, Reals
+from modem.schemes.coded.layout import CodedLayout
+from modem.timecode.binomial_table import WeightCode
+
+
+class Decoded(NamedTuple):
+    time_bits: Bits
+    slots: Bits
+    valid: bool  # the components are ones that a packet can give
+
+
+class WordCode:
+    """In a slot, 1 means that the source sends, and 0 that the relay does."""
+
+    def __init__(self, layout: CodedLayout) -> None:
+        word, self._layout = layout.word, layout
+        self._code, self._ranked = word.code, word.ranked
+        self._plain = np.delete(np.arange(word.info_bits), self._ranked)
+        self._components = WeightCode(word.component_slots, word.ones)
+        self._ranked_bits = word.components * self._components.bits
+        # The weight's prior. A bit that is repeated has it shared among its copies.
+        log_odds = np.log(word.relay_share / (1 - word.relay_share))
+        of_bit = np.zeros(word.info_bits + 1, np.float32)  # the last is for parity
+        of_bit[self._ranked] = log_odds / word.copies[self._ranked]
+        self.prior = np.pad(of_bit[self._code.carried], (0, layout.word_slots - word.slots))
+
+    def encode(self, time_bits: Bits) -> Bits:
+        """[frame, slot] from [frame, time bit]."""
+        frames, ranks = len(time_bits), time_bits[:, : self._ranked_bits]
+        info = np.empty((frames, self._code.info_bits), np.uint8)
+        parts = self._components.encode(ranks.reshape(-1, self._components.bits))
+        info[:, self._ranked] = parts.reshape(frames, self._ranked.size)
+        info[:, self._plain] = time_bits[:, self._ranked_bits :]
+        return self._slots(info)
+
+    def decode(self, relay_sends: Reals) -> Decoded:
+        """From each slot's LLR of being the relay's, with no prior."""
+        llr = (relay_sends + self.prior)[None, : self._code.coded_bits]
+        info = self._code.decode(llr)
+        parts = info[0, self._ranked].reshape(-1, self._components.slots)
+        ranks, valid = self._components.decode(parts)
+        time_bits = np.concatenate((ranks.ravel(), info[0, self._plain]))
+        return Decoded(time_bits, self._slots(info)[0], bool(valid.all()))
+
+    def _slots(self, info: Bits) -> Bits:
+        """The codeword, then a tail that gives each sender the rest of its count, if it can."""
+        length, layout = self._code.coded_bits, self._layout
+        slots = np.ones((len(info), layout.word_slots), np.uint8)
+        slots[:, :length] = self._code.encode(info)
+        for row in slots:
+            owed = int(np.count_nonzero(row)) - layout.one_symbols
+            row[length : length + max(owed, 0)] = 0
+        return slots
