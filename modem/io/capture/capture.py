@@ -108,6 +108,14 @@ def plain_file(path: Path) -> tuple[Opener, int]:
     return lambda: absolute.open("rb"), size
 
 
+def gap_note(field: str, gaps: Sequence[tuple[int, float]]) -> str:
+    """For the places where a time stamp jumps, each with the samples that it jumps by."""
+    sample, missing = gaps[0]
+    what = f"{missing:,.0f} samples are missing" if missing > 0 else "time runs backwards"
+    more = f", and it jumps in {len(gaps) - 1:,} more places" * (len(gaps) > 1)
+    return f"by {field}, {what} before sample {sample:,}{more}. The samples are read with no gap"
+
+
 def check_sample_rate(rate: float) -> float:
     """A sample rate that is usable."""
     if not 1 / MAX_HZ <= rate <= MAX_HZ:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from modem.errors import InputError
-from modem.io.capture import names
+from modem.io.capture import file_meta, names
 from modem.io.capture.capture import Capture, Extent, check_sample_rate, plain_file, reading
 from modem.io.capture.datatype import Datatype
 from modem.io.capture.npy import open_npy
@@ -58,6 +58,12 @@ def _open(path: Path, format: str | None) -> Capture:
         return open_pair(meta_path)
     with open_data() as file:
         head = file.read(HEAD_BYTES)
+    if format not in names.CONTAINERS:
+        if file_meta.is_header(head):
+            data = path.with_suffix("") if suffix == file_meta.DETACHED else path
+            return file_meta.open_file_meta(data, path, raw)
+        if header := file_meta.detached_header(path):
+            return file_meta.open_file_meta(path, header, raw)
     chosen = format or names.format_from_name(path.name) or container_format(head)
     if chosen == "sigmf":
         return open_archive(path, None, None)

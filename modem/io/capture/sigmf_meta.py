@@ -4,15 +4,17 @@ The sigmf library is not used for reading: it misplaces samples behind `core:hea
 an empty data file, and loads every annotation, of which a long run has millions.
 """
 
+import itertools
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 from modem.errors import InputError
 from modem.files import decode_text
-from modem.io.capture.capture import MAX_HZ, Capture, Extent, Opener
+from modem.io.capture.capture import MAX_HZ, Capture, Extent, Opener, gap_note
 from modem.io.capture.datatype import Datatype, sigmf_datatype
 
 NAMESPACE = "signal_time"
@@ -138,25 +140,67 @@ def sigmf_capture(
         notes.append("the recording was retuned: the frequency given is the first one")
     if offset := meta.count(meta.fields, "core:offset"):
         notes.append(f"samples are counted from 0 here; the metadata calls the first {offset:,}")
-    extents = _extents(meta, datatype, size, notes)
+    extents = _extents(meta, datatype, size)
+    samples = sum(extent.size for extent in extents) // datatype.sample_bytes
+    notes += [*_segment_notes(meta, samples), *_extension_notes(meta)]
     frequency = frequencies[0] if frequencies else None
     return Capture(
         path, "sigmf", datatype, open_data, extents, rate, frequency, _extension(meta), notes
     )
 
 
-def _extents(meta: Metadata, datatype: Datatype, size: int, notes: list[str]) -> list[Extent]:
+def _starts(meta: Metadata) -> list[int]:
+    """Each segment's first sample, counted from the start of the data."""
+    offset = meta.count(meta.fields, "core:offset")
+    starts = [meta.count(each, "core:sample_start", offset) for each in meta.segments]
+    # Indices are absolute, but some writers count them from the start of the file.
+    first = offset if min(starts, default=offset) >= offset else 0
+    return [start - first for start in starts]
+
+
+def _segment_notes(meta: Metadata, samples: int) -> Iterator[str]:
+    starts = _starts(meta)
+    if beyond := [start for start in starts if start >= max(samples, 1)]:
+        yield (
+            "the data ends before the last segment that the metadata describes: "
+            f"one starts at sample {beyond[0]:,}, and there are {samples:,}"
+        )
+    # A first segment with no global index has its own start as one.
+    leads = [
+        (
+            start,
+            meta.count(each, "core:global_index", meta.count(each, "core:sample_start")) - start,
+        )
+        for start, each in zip(starts, meta.segments, strict=True)
+        if "core:global_index" in each or each is meta.segments[0]
+    ]
+    gaps = [(at, now - then) for (_, then), (at, now) in itertools.pairwise(leads) if now != then]
+    if gaps:
+        yield gap_note("core:global_index", gaps)
+
+
+def _extension_notes(meta: Metadata) -> Iterator[str]:
+    declared = meta.fields.get("core:extensions")
+    for each in declared if isinstance(declared, list) else []:
+        if (
+            isinstance(each, dict)
+            and each.get("optional") is False
+            and each.get("name") != NAMESPACE
+        ):
+            yield (
+                f"the metadata requires the extension {each.get('name')!r:.60}, which is not known "
+                "here, so the samples may not mean what they seem to"
+            )
+
+
+def _extents(meta: Metadata, datatype: Datatype, size: int) -> list[Extent]:
     """The data file without the header before each segment and the trailing bytes."""
     end = size - meta.count(meta.fields, "core:trailing_bytes")
     if end < 0:
         raise InputError(f"{meta.name}: core:trailing_bytes exceeds the data's {size:,} bytes")
-    offset = meta.count(meta.fields, "core:offset")
-    starts = [meta.count(each, "core:sample_start", offset) for each in meta.segments]
-    # Indices are absolute, but some writers count them from the start of the file.
-    sample = offset if min(starts, default=offset) >= offset else 0
     extents: list[Extent] = []
-    position = 0
-    for segment, start in zip(meta.segments, starts, strict=True):
+    position = sample = 0
+    for segment, start in zip(meta.segments, _starts(meta), strict=True):
         header = meta.count(segment, "core:header_bytes")
         if not header:
             continue
@@ -164,7 +208,6 @@ def _extents(meta: Metadata, datatype: Datatype, size: int, notes: list[str]) ->
             raise InputError(f"{meta.name}: segments with headers need a rising core:sample_start")
         length = (start - sample) * datatype.sample_bytes
         if position + length + header > end:
-            notes.append("the data ends before the last segment that the metadata describes")
             end = min(end, position + length)
             break
         extents.append(Extent(position, length))
