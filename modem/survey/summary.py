@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from modem.io.capture import Capture
+from modem.io.capture.levels import Levels, measure_levels
 from modem.survey.bursts import Background, BurstSearch, find_bursts
-from modem.survey.levels import Levels, measure_levels
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def survey(capture: Capture) -> Survey:
     search = find_bursts(capture.blocks, capture.samples)
     background = search.background
     filled = _filled_by_signal(search, capture)
-    noise = background.noise_power if background and not filled else 0.0
+    noise = background.noise_power if background and not (filled or background.spiky) else 0.0
     dc = background.dc if background else None
     return Survey(
         path=str(capture.path),
@@ -73,8 +73,10 @@ def survey(capture: Capture) -> Survey:
         clipped_samples=levels.clipped_samples,
         non_finite_samples=levels.non_finite_samples,
         bursts=tuple(
-            SurveyedBurst(start, stop, _db(power), _db(power / noise - 1) if noise else None)
-            for start, stop, power in search.bursts
+            SurveyedBurst(
+                start, stop, _db(power), _db(power / (own or noise) - 1) if noise else None
+            )
+            for start, stop, power, own in search.bursts
         ),
         notes=(*capture.notes, *_notes(capture, levels, search, filled)),
     )
@@ -105,12 +107,24 @@ def _notes(capture: Capture, levels: Levels, search: BurstSearch, filled: bool) 
         notes.append("a signal seems to fill the capture: there is no pause to measure noise in")
     else:
         notes += _background_notes(search.background)
+        for start, stop, _, floor in search.raised:
+            rise = _db((floor or 0) / search.background.unit_power)
+            notes.append(
+                f"the noise floor is {rise:.1f} dB higher from sample {start:,} to {stop:,}, as "
+                "after a step in gain. Bursts there are measured against that floor"
+            )
     return notes
 
 
 def _background_notes(background: Background) -> list[str]:
     if not background.noise_power:
         return ["the background is digital silence, so there is no noise floor"]
+    if background.spiky:
+        rise = _db(background.noise_power / background.median_power)
+        return [
+            "the noise floor is unknown: pulses too short to list raise the mean power between "
+            f"bursts {rise:.1f} dB above its median"
+        ]
     if background.dropouts:
         return ["runs of zeros are taken for dropouts, and left out of the noise floor"]
     return []

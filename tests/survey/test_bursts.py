@@ -257,3 +257,35 @@ def test_the_search_says_where_too_many_pulses_stopped_it(rng, monkeypatch):
     found = searched(samples)
     assert found.searched_samples < len(samples)
     assert len(found.bursts) == sum(start < found.searched_samples for start, _ in truth)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("fade", [np.linspace, np.geomspace])
+@pytest.mark.parametrize("count", [120_000, 131_072, 200_000])
+def test_faint_tails_do_not_join_two_packets(seed, fade, count):
+    rng, truth = np.random.default_rng(seed), [(18_000, 38_000), (70_000, 99_000)]
+    samples = white(rng, count)
+    for (start, stop), tail in zip(truth, (2, 4.5), strict=True):
+        samples[start:stop] += 75 * fsk(rng, stop - start)
+        samples[stop : stop + 15_000] += tail * fade(1, 0.3, 15_000) * carrier(rng, 15_000)
+    check(samples, truth)
+    assert not searched(samples).raised
+
+
+@pytest.mark.parametrize("gain", [2, 0.5, 1.5, 10])
+@pytest.mark.parametrize("step_at", [100_000, 110_000])
+def test_bursts_stay_apart_across_a_step_in_gain(rng, gain, step_at):
+    samples, truth = scene(rng, [fsk(rng, 4000) for _ in range(8)], 20_000)
+    samples[step_at:] *= gain
+    check(samples, truth)
+    for start, stop, _, floor in searched(samples).raised:
+        assert abs((start if gain > 1 else stop) - step_at) < 5000
+        assert floor == pytest.approx(max(gain, 1) ** 2, rel=0.05)
+
+
+@pytest.mark.parametrize("width", [1, 2])
+@pytest.mark.parametrize("spacing", [20, 50, 200])
+def test_short_pulses_are_listed_or_not_taken_for_the_floor(rng, width, spacing):
+    pulses = np.convolve(rng.random(200_000) < 1 / spacing, np.ones(width), "same")
+    found = searched(white(rng, 200_000) + pulses * (43 * spacing / width) ** 0.5)
+    assert found.background.spiky or found.background.noise_power < 2

@@ -28,6 +28,12 @@ class Background:
     threshold: Threshold
     steady: bool = False  # The envelope varies less than that of noise.
     dropouts: bool = False  # Runs of one value interrupt the noise.
+    median_power: float = 0.0  # Of single samples. Zero where a coarse quantiser hides it.
+
+    @property
+    def spiky(self) -> bool:
+        """Whether pulses too short to be bursts hold most of the power that is not in bursts."""
+        return 0 < 4 * self.median_power < self.noise_power
 
 
 def excerpt(blocks: Iterable[np.ndarray], samples: int) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +115,8 @@ def _noise(cells: np.ndarray, rounding_power: float = 0.0, dropouts: bool = Fals
     # The mean square of Gaussian noise's power is 2 of its squared mean; PSK has 1, QAM under 1.4.
     steady = bool(floor and np.mean((power / floor) ** 2) < 1.5)
     limit = threshold((power + rounding_power) / unit)
-    return Background(dc, floor, unit, limit, steady, dropouts)
+    median = 0.0 if rounding_power else float(np.median(power))
+    return Background(dc, floor, unit, limit, steady, dropouts, median)
 
 
 def _resting_value(means: np.ndarray, radius: float) -> complex:

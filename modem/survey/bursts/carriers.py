@@ -39,6 +39,10 @@ def chip_gaps(
 def _chip_gap(samples: np.ndarray) -> int:
     power = np.convolve(np.abs(samples) ** 2, np.full(8, 1 / 8), "same")
     keyed_on = power * power.sum() >= np.sum(power**2) / 2
+    # A faint head or tail is no pause between chips.
+    first, last = np.flatnonzero(keyed_on)[[0, -1]]
+    if last - first >= _MIN_PACKET_SAMPLES // 2:
+        samples, power, keyed_on = (each[first : last + 1] for each in (samples, power, keyed_on))
     on_power = power[keyed_on].mean()
     keyed_off = power < on_power / 5
     if keyed_off.mean() > 0.1 and power[keyed_on].std() < on_power / 3:

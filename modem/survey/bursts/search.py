@@ -1,6 +1,6 @@
 """The search for bursts: three passes over a stream, each in flat memory."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from modem.survey.bursts.background import Background, excerpt, measure_background, with_clicks
 from modem.survey.bursts.carriers import chip_gaps
 from modem.survey.bursts.messages import messages
-from modem.survey.bursts.noise import CELL_SAMPLES, Threshold
+from modem.survey.bursts.noise import CELL_SAMPLES, MIN_RISE, Threshold
 from modem.survey.bursts.pulses import (
     ENERGY_AT_START,
     ENERGY_AT_STOP,
@@ -24,6 +24,9 @@ from modem.survey.bursts.pulses import (
 BLOCK_SAMPLES = 65536
 MAX_PULSES = 2_000_000
 _STRONG = 10.0  # Times the floor: a level that the tail of a burst stays under.
+_LEAST_RAISED_CELLS, _MOST_RAISED = 256, 8
+
+Blocks = Callable[[int], Iterable[np.ndarray]]
 
 
 class Burst(NamedTuple):
@@ -32,6 +35,7 @@ class Burst(NamedTuple):
     start: int
     stop: int
     power: float  # The mean over the burst, gaps and noise included, without the DC.
+    noise_power: float | None = None  # Around it, where that is above the capture's floor.
 
 
 @dataclass(frozen=True)
@@ -41,9 +45,10 @@ class BurstSearch:
     background: Background | None  # None with too few finite samples to tell.
     bursts: tuple[Burst, ...]
     searched_samples: int
+    raised: tuple[Burst, ...] = ()  # Stretches with a higher floor, as after a step in gain.
 
 
-def find_bursts(blocks: Callable[[int], Iterable[np.ndarray]], samples: int) -> BurstSearch:
+def find_bursts(blocks: Blocks, samples: int) -> BurstSearch:
     """Search a stream of `samples` samples, which `blocks(size)` gives anew at each call."""
     cells, cell_starts = excerpt(blocks(BLOCK_SAMPLES), samples)
     if not len(cells):
@@ -52,28 +57,70 @@ def find_bursts(blocks: Callable[[int], Iterable[np.ndarray]], samples: int) -> 
     strong_level = max(_STRONG, 3 * background.threshold.level)
     weak = PulseFinder(background.threshold)
     strong = PulseFinder(Threshold(strong_level, 16 * strong_level))
-    searched = 0
+    strongest = PulseFinder(Threshold(_STRONG * strong_level, 16 * _STRONG * strong_level))
+    finders, searched = (weak, strong, strongest), 0
     for block in blocks(BLOCK_SAMPLES):
         power = relative_power(block, background)
-        weak.process(power)
-        strong.process(power)
+        for finder in finders:
+            finder.process(power)
         searched += len(block)
-        if max(weak.count, strong.count) >= MAX_PULSES:
+        if max(finder.count for finder in finders) >= MAX_PULSES:
             break
     cores = strong.finish()
     pulses = _separated(weak.finish(), cores, background.threshold.level)
     starts, stops = pulses[:, START].astype(int), pulses[:, STOP].astype(int)
     allowed = chip_gaps(blocks(BLOCK_SAMPLES), starts, stops, background)
     groups = np.array(list(messages(starts, stops, allowed, searched)), int).reshape(-1, 2)
-    spans = _trimmed(spanning(pulses[groups[:, 0]], pulses[groups[:, 1]]), cores, strong_level)
-    bursts = tuple(
+    whole = spanning(pulses[groups[:, 0]], pulses[groups[:, 1]])
+    spans = _trimmed(whole, cores, strong_level)
+    spans = _trimmed(spans, strongest.finish(), _STRONG * strong_level)
+    bursts = [
         Burst(int(span[START]), int(span[STOP]), float(power) * background.unit_power)
         for span, power in zip(spans, _mean_power(spans), strict=True)
-    )
+    ]
+    raised = []
+    for index in np.sort(np.argsort(-_lengths(whole))[:_MOST_RAISED])[::-1]:
+        start, stop = whole[index, [START, STOP]].astype(int).tolist()
+        inside = cells[(cell_starts >= start) & (cell_starts + CELL_SAMPLES <= stop)]
+        if not _is_louder_noise(inside, background):
+            continue
+        inner = find_bursts(_part(blocks, start, stop), stop - start)
+        at_an_end = min(start, samples - stop) < 4 * MIN_GAP_SAMPLES
+        if inner.background and len(inner.bursts) >= (1 if at_an_end else 2):
+            floor, spans[index] = inner.background.noise_power, whole[index]
+            raised.append(Burst(start, stop, bursts[index].power, floor))
+            bursts[index : index + 1] = [
+                Burst(start + first, start + last, power, own or floor)
+                for first, last, power, own in inner.bursts
+            ]
     begun = np.searchsorted(spans[:, START], cell_starts + 2 * CELL_SAMPLES)
     ended = np.searchsorted(spans[:, STOP], cell_starts - CELL_SAMPLES)
     outside = (begun == ended) & (cell_starts < searched)
-    return BurstSearch(with_clicks(background, cells[outside]), bursts, searched)
+    background = with_clicks(background, cells[outside])
+    return BurstSearch(background, tuple(bursts), searched, tuple(sorted(raised)))
+
+
+def _is_louder_noise(cells: np.ndarray, outer: Background) -> bool:
+    """Whether what seemed one long burst has a floor of its own."""
+    if len(cells) < _LEAST_RAISED_CELLS or not outer.noise_power:
+        return False
+    inner = measure_background(cells)
+    return not inner.steady and inner.noise_power > MIN_RISE * outer.unit_power
+
+
+def _part(blocks: Blocks, start: int, stop: int) -> Blocks:
+    def cut(size: int) -> Iterator[np.ndarray]:
+        held, position = np.empty(0, np.complex64), 0
+        for block in blocks(size):
+            held = np.concatenate([held, block[max(start - position, 0) : stop - position]])
+            position += len(block)
+            while len(held) >= size or (len(held) and position >= stop):
+                yield held[:size]
+                held = held[size:]
+            if position >= stop:
+                return
+
+    return cut
 
 
 def _separated(pulses: np.ndarray, cores: np.ndarray, level: float) -> np.ndarray:
