@@ -31,6 +31,15 @@ SampleRateOption = Annotated[
     float | None,
     typer.Option("--sample-rate", metavar="HZ", help="Instead of the rate that the file gives."),
 ]
+ShiftOption = Annotated[
+    float | None,
+    typer.Option(
+        "--shift", metavar="HZ", help="The signal's offset from the centre, in place of a search."
+    ),
+]
+SwapOption = Annotated[
+    bool, typer.Option("--swap-iq", help="Exchange I and Q, in place of finding their order.")
+]
 PlotOption = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw the power and a spectrogram.")
 ]
@@ -72,6 +81,7 @@ def inspect(
         print_json(facts)
     else:
         _print_facts(result)
+        _print_tuning(facts)
         _print_bursts(result)
         _print_frames(facts["frames"], facts["frames_found"])
 
@@ -101,6 +111,12 @@ def _print_facts(survey: "Survey") -> None:
     }
     for name, value in facts.items():
         print(f"{name:<13}{value}")
+
+
+def _print_tuning(facts: dict[str, Any]) -> None:
+    if (offset := facts["frequency_offset_hz"]) is not None:
+        text = f"{offset:+z,.0f} Hz from the centre, at a rate of {facts['sample_rate_hz']:,.0f} Hz"
+        print(f"{'our signal':<13}{text}" + ", I and Q swapped" * facts["iq_swapped"])
 
 
 def _print_bursts(survey: "Survey") -> None:

@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from modem.cli import options
-from modem.cli.inspect import CaptureArgument, FormatOption, SampleRateOption
+from modem.cli.inspect import (
+    CaptureArgument,
+    FormatOption,
+    SampleRateOption,
+    ShiftOption,
+    SwapOption,
+)
 from modem.cli.output import JsonFlag, print_json, say
 from modem.cli.progress import progress_bar
 from modem.cli.summary import print_report, require_whole
@@ -46,6 +52,8 @@ def replay(
     peer_timeout: options.PeerTimeout = 0,
     format: FormatOption = None,
     sample_rate: SampleRateOption = None,
+    shift: ShiftOption = None,
+    swap_iq: SwapOption = False,
     snr: Annotated[
         float | None,
         typer.Option(
@@ -60,9 +68,10 @@ def replay(
     from modem.io.capture import open_capture
     from modem.scenario.keys import parse_settings
 
-    if feed and (role or receive or out or snr is not None):
+    if feed and (role or receive or out or swap_iq or snr is not None or shift is not None):
         raise InputError(
-            "with --feed the running node does the work: drop --as, --receive, --out and --snr"
+            "with --feed the running node does the work: "
+            "drop --as, --receive, --out, --snr, --shift and --swap-iq"
         )
     if not feed and (paced or pub or connect_out):
         raise InputError("--paced, --pub and --connect-out go with --feed")
@@ -86,6 +95,7 @@ def replay(
     with progress_bar() as update:
         report = replay_capture(
             capture, loaded, changes, role=role, snr_db=snr, receive=receive, out=out,
+            shift_hz=shift, swap_iq=swap_iq or None,
             progress=lambda samples: update("replaying", samples, capture.samples),
         )  # fmt: skip
     print_report(report, as_json)

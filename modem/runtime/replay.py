@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -13,19 +14,24 @@ from modem.arrays import Samples
 from modem.errors import InputError
 from modem.files import check_apart
 from modem.io.capture import Capture, resample
+from modem.io.capture.resampling import check_ratio
 from modem.io.capture.sigmf_pair import pair_paths
 from modem.io.streams import Sender
+from modem.phy.tuning.run import EASY_OFFSET, EASY_SLIDE
 from modem.runtime.job import SENT_COPY, TAPS, Job
 from modem.runtime.live.pacing import Clock
+from modem.runtime.reception import Reception, Stated
 from modem.runtime.report import Outcome, Report, make_report
 from modem.runtime.stages import BLOCK_SAMPLES, DestinationStage, RelayStage
 from modem.runtime.warm_up import warm_up
 from modem.scenario.keys import at_snr, build, changed
-from modem.scenario.model import PATHS, Scenario, snr_of
+from modem.scenario.model import HOPS, PATHS, Scenario, snr_of
 from modem.schemes import layout_of
 
 _HOP_INTO = {"relay": "source_relay", "destination": "relay_destination"}
 _TAPS_FOR = {"relay": ("source-tx", "relay-rx"), "destination": ("relay-tx", "destination-rx")}
+# The tuner holds several frames, so a capture with more samples a symbol is resampled first.
+_MOST_SAMPLES_PER_SYMBOL = 512
 
 
 def recorded_scenario(capture: Capture) -> Scenario | None:
@@ -54,6 +60,57 @@ def blocks_at_rate(capture: Capture, scenario: Scenario, notes: list[str]) -> It
     return resample(blocks, capture.sample_rate, rate)
 
 
+class TunedCapture:
+    """A capture as one node should hear it: our signal in the centre, at the scenario's rate."""
+
+    def __init__(
+        self,
+        capture: Capture,
+        scenario: Scenario,
+        role: str,
+        shift_hz: float | None = None,
+        swap_iq: bool | None = None,
+    ) -> None:
+        own, sps = scenario.waveform.sample_rate_hz, scenario.waveform.samples_per_symbol
+        self._capture, self._stated_rate = capture, capture.sample_rate or own
+        check_ratio(self._stated_rate, own)
+        self._rate = min(max(self._stated_rate, own / sps), _MOST_SAMPLES_PER_SYMBOL * own / sps)
+        if shift_hz is None and swap_iq is None and _is_impaired_on_purpose(capture, scenario):
+            self.reception = Reception(scenario, role, Stated(self._rate, 0.0, False, True))
+        else:
+            self.reception = Reception(scenario, role, Stated(self._rate, shift_hz, swap_iq))
+        self.samples_read = 0
+
+    def __iter__(self) -> Iterator[Samples]:
+        for block in resample(self._capture.blocks(BLOCK_SAMPLES), self._stated_rate, self._rate):
+            self.samples_read += round(block.size * self._stated_rate / self._rate)
+            yield from self.reception.process(block)
+        yield from self.reception.flush()
+
+    def capture_sample(self, sample: int) -> int:
+        """Where a sample that the node heard is in the capture."""
+        return round(self.reception.input_sample(sample) * self._stated_rate / self._rate)
+
+    def fields(self) -> dict[str, Any]:
+        fields: dict[str, Any] = self.reception.fields()
+        fields["sample_rate_hz"] *= self._stated_rate / self._rate
+        return fields
+
+
+def _is_impaired_on_purpose(capture: Capture, scenario: Scenario) -> bool:
+    """Whether the tuner might undo a recorded run's own channel, and so flatter its counts."""
+    recorded, tap = recorded_scenario(capture), recorded_tap(capture)
+    if not recorded or not tap or capture.sample_rate != scenario.waveform.sample_rate_hz:
+        return False
+    paths, symbols = [getattr(recorded, name) for name in PATHS], layout_of(recorded).frame_symbols
+    return tap.endswith("-rx") and (
+        any(abs(path.carrier_offset) > EASY_OFFSET / 2 or path.phase_noise_deg for path in paths)
+        or any(path.fading != "none" for path in paths)
+        or sum(abs(getattr(recorded, hop).clock_error_ppm) for hop in HOPS) * symbols / 1e6
+        > EASY_SLIDE
+    )
+
+
 def replay_capture(
     capture: Capture,
     scenario: Scenario | None = None,
@@ -63,6 +120,8 @@ def replay_capture(
     snr_db: float | None = None,
     receive: Path | None = None,
     out: Path | None = None,
+    shift_hz: float | None = None,
+    swap_iq: bool | None = None,
     progress: Callable[[int], None] = lambda samples: None,
 ) -> Report:
     """Run one node on a capture. With `snr_db` the capture goes through the hop's channel first."""
@@ -89,6 +148,7 @@ def replay_capture(
             at_snr(scenario, snr_db, None if scenario.geometry else hop), {f"{hop}.channel": True}
         )
     job = replace(_what_was_sent(capture, scenario, recorded), receive=receive)
+    tuned = TunedCapture(capture, scenario, role, shift_hz, swap_iq)
     warm_up(role, job)
     adds_noise = snr_db is not None
     stage = (
@@ -98,19 +158,27 @@ def replay_capture(
     )
     with stage:
         started = time.perf_counter()
-        for block in blocks_at_rate(capture, scenario, notes):
-            stage.process(block * scale if scale != 1 else block)
-            progress(stage.samples)
+        for block in tuned:
+            result = stage.process(block * scale if scale != 1 else block)
+            if isinstance(result, list):
+                tuned.reception.evidence.watch_frames(result)
+            progress(tuned.samples_read)
         if isinstance(stage, RelayStage):
             outcome = stage.finish()
             outcome.counts["frames_detected"] = stage.frames
         else:
             outcome = stage.finish(whole_stream=_is_whole(stage, notes))
+    tuned.reception.conclude(outcome)
+    outcome.fields |= tuned.fields()
+    own = scenario.waveform.sample_rate_hz
+    if outcome.fields["sample_rate_hz"] == capture.sample_rate != own:
+        notes.append(
+            f"resampled from {capture.sample_rate:.10g} Hz to the scenario's {own:.10g} Hz"
+        )
     if not stage.frames:
         notes.append(f"no frame of this scenario was found by the {role}")
         if capture.sample_rate is None:
-            rate = scenario.waveform.sample_rate_hz
-            notes.append(f"the sample rate was taken to be {rate:.10g} Hz: see --sample-rate")
+            notes.append(f"the sample rate was taken to be {own:.10g} Hz: see --sample-rate")
     outcome.fields["seconds"], outcome.notes = time.perf_counter() - started, notes + outcome.notes
     known = PATHS if role == "destination" else PATHS[:1]
     as_recorded = heard and not adds_noise and scenario == recorded

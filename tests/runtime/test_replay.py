@@ -16,6 +16,7 @@ from modem.runtime.stages import SourceStage
 
 CAPTURES = ROOT / "captures"
 FROZEN = sorted(path.parent.name for path in CAPTURES.glob("*/expected.json"))
+TUNING = {"frequency_offset_hz": 0, "iq_swapped": False, "sample_rate_hz": 1e6}
 SENT = (CAPTURES / "clean" / "sent.bin").read_bytes()
 CLEAN = np.fromfile(CAPTURES / "clean" / "destination-rx.sigmf-data", np.complex64)
 
@@ -61,9 +62,12 @@ def test_a_replay_gives_the_live_counts(recorded, tmp_path):
     assert 0 < live.frames_ok < 40
     at_destination = modem.replay(folder / "destination-rx").to_dict()
     at_relay = modem.replay(folder / "relay-rx", out=tmp_path / "again").to_dict()
+    assert {name: at_destination[name] for name in TUNING} == TUNING
     for name, value in live.to_dict().items():
         relays = name.startswith("relay_") and not name.endswith("_db")
-        assert name == "seconds" or (at_relay if relays else at_destination)[name] == value, name
+        assert (
+            name in ("seconds", *TUNING) or (at_relay if relays else at_destination)[name] == value
+        ), name
     assert (tmp_path / "again.sigmf-data").read_bytes() == (
         folder / "relay-tx.sigmf-data"
     ).read_bytes()

@@ -19,15 +19,21 @@ def resample(
     The response is flat up to 0.45 of the lower rate. A NaN or an infinity counts as zero in the
     filter, and only the output samples at its own time are NaN.
     """
+    ratio = check_ratio(from_rate, to_rate)
+    if ratio == 1:
+        return (np.ascontiguousarray(block, np.complex64) for block in blocks)
+    return _resampled(blocks, ratio)
+
+
+def check_ratio(from_rate: float, to_rate: float) -> float:
+    """Output samples for each input sample, if that is within reach."""
     ratio = check_sample_rate(to_rate) / check_sample_rate(from_rate)
     if not 1 / MAX_RATIO <= ratio <= MAX_RATIO:
         raise InputError(
             f"cannot resample from {from_rate:.10g} Hz to {to_rate:.10g} Hz: "
             f"the limit is a factor of {MAX_RATIO}. Check the sample rate."
         )
-    if ratio == 1:
-        return (np.ascontiguousarray(block, np.complex64) for block in blocks)
-    return _resampled(blocks, ratio)
+    return ratio
 
 
 def _resampled(blocks: Iterable[np.ndarray], ratio: float) -> Iterator[np.ndarray]:

@@ -1,0 +1,12 @@
+"""The front end that finds our signal in what a real radio recorded, and corrects it.
+
+`search` finds a first preamble, `probe` measures each later one, `carrier` fits the frequency
+through a frame, and `correction` and `neighbours` change the samples. `tuner` drives them, and
+`causal` is its form for a live relay.
+"""
+
+from modem.phy.tuning.causal import CausalTuner
+from modem.phy.tuning.terms import Findings, Given, Waveform
+from modem.phy.tuning.tuner import Tuner
+
+__all__ = ["CausalTuner", "Findings", "Given", "Tuner", "Waveform"]

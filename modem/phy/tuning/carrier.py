@@ -1,0 +1,106 @@
+"""The carrier's frequency through one frame, as a straight line.
+
+Preambles give it roughly. Raising the payload's symbols to the power `fold` then leaves a tone,
+and the chirp that makes this tone strongest gives the phase to a few hundredths of a radian.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from modem.arrays import Samples
+from modem.phy.buffer import Window
+from modem.phy.tuning.probe import peak_offset, read
+from modem.phy.tuning.terms import Mark, Tuning, Waveform
+
+_MOST_DRIFT = 0.025  # of the symbol rate in a frame, where one preamble is all there is
+_MOST_CHIRPS = 400  # on each side
+_SIGMAS = 4
+
+
+class Line(NamedTuple):
+    """A value at some position, its slope, and the standard deviation of each."""
+
+    value: float
+    slope: float
+    value_doubt: float
+    slope_doubt: float
+
+
+def fit_line(xs: Sequence[float], ys: Sequence[float], doubt: float, at: float) -> Line:
+    """Least squares, for `ys` that each have this standard deviation."""
+    mean_x, mean_y = sum(xs) / len(xs), sum(ys) / len(ys)
+    spread = sum((x - mean_x) ** 2 for x in xs)
+    if not spread:
+        return Line(mean_y, 0.0, doubt, math.inf)
+    slope = sum((x - mean_x) * (y - mean_y) for x, y in zip(xs, ys, strict=True)) / spread
+    there = doubt * math.sqrt(1 / len(xs) + (at - mean_x) ** 2 / spread)
+    return Line(mean_y + slope * (at - mean_x), slope, there, doubt / math.sqrt(spread))
+
+
+def from_preambles(marks: Sequence[Mark], position: float, symbols: int, step: float) -> Line:
+    """The frequency at `position`, by preambles of so many symbols."""
+    scatter = sum(mark.scatter(symbols) for mark in marks) / len(marks)
+    doubt = math.sqrt(6) * scatter / (2 * math.pi * symbols * step)
+    middles = [mark.position + symbols * step / 2 for mark in marks]
+    return fit_line(middles, [mark.frequency for mark in marks], doubt, position)
+
+
+def from_payload(
+    window: Window, position: float, rough: Line, tuning: Tuning, waveform: Waveform
+) -> Line | None:
+    """The frequency of the frame whose preamble is at `position`. None if no tone stands out."""
+    count, fold = waveform.frame_symbols - waveform.preamble_at, waveform.fold
+    length = count * tuning.step
+    y = read(window, position, count, tuning._replace(frequency=rough.value), 1, rough.slope)
+    size = np.maximum(np.abs(y), np.float32(1e-30))
+    tone = (y / size) ** fold * np.minimum(size / size.mean(), 6) ** 4
+    # From here, a frequency is the tone's, in cycles a frame, and a slope its change in a frame.
+    unit = fold * length
+    doubt = min(_SIGMAS * rough.slope_doubt * length, _MOST_DRIFT / tuning.step) * unit
+    for widening in (1, 6):
+        chirps = min(math.ceil(widening * (doubt + 2) / 2), _MOST_CHIRPS)
+        cycles = widening * (_SIGMAS * rough.value_doubt * unit + 2) + chirps
+        if found := _strongest_chirp(tone, chirps, cycles):
+            middle, change, scatter = found
+            return Line(
+                rough.value + (middle - change / 2) / unit,
+                rough.slope + change / (unit * length),
+                1.6 * scatter / unit,
+                3 * scatter / (unit * length),
+            )
+        if chirps == _MOST_CHIRPS:
+            break
+    return None
+
+
+def _strongest_chirp(
+    tone: Samples, chirps: int, cycles: float
+) -> tuple[float, float, float] | None:
+    """The frequency in the middle, its change, and the noise's amplitude against the tone's."""
+    group = max(1, int(tone.size / (4 * (cycles + chirps))))
+    sums = np.add.reduceat(tone, np.arange(0, tone.size, group))
+    time = (np.arange(sums.size) * group + (group - 1) / 2) / tone.size - 0.5
+
+    def sizes(changes: np.ndarray, padding: int) -> tuple[np.ndarray, float]:
+        length = fft.next_fast_len(padding * sums.size)
+        angles = np.outer(changes, -np.pi * time**2).astype(np.float32)
+        rows = fft.fft(sums * (np.cos(angles) + 1j * np.sin(angles)), length)
+        spacing = tone.size / (group * length)
+        side = min(math.ceil(cycles / spacing), length // 2)
+        return np.abs(rows[:, np.arange(-side, side + 1)]), spacing
+
+    coarse, _ = sizes(2.0 * np.arange(-chirps, chirps + 1), 2)
+    row = int(coarse.argmax()) // coarse.shape[1]
+    noise = math.sqrt(np.vdot(tone, tone).real)
+    if row in (0, 2 * chirps) or coarse.max() <= noise * math.sqrt(math.log(coarse.size) + 8):
+        return None
+    changes = 2.0 * (row - chirps) + np.linspace(-1.5, 1.5, 5)
+    fine, spacing = sizes(changes, 6)
+    row, column = divmod(int(fine.argmax()), fine.shape[1])
+    middle = (column + peak_offset(fine[row], column) - fine.shape[1] // 2) * spacing
+    change = changes[row] + 0.75 * peak_offset(fine[:, column], row)
+    return middle, float(change), noise / float(fine.max())

@@ -1,0 +1,97 @@
+"""The tuner for a live relay, which corrects each sample by what earlier ones showed.
+
+It changes the frequency and the order of I and Q, which takes no time. A resampler or a filter
+would delay the relay's decisions, so the rate is only measured, and neighbours stay.
+"""
+
+import numpy as np
+
+from modem.arrays import Samples
+from modem.phy.buffer import SampleBuffer, Window, as_samples
+from modem.phy.tuning.probe import excerpt, turn_back
+from modem.phy.tuning.run import EASY_SLIDE, Run
+from modem.phy.tuning.search import Search
+from modem.phy.tuning.terms import Findings, Given, Tuning, Waveform
+
+_LEAST_SYMBOLS = 4096  # between two searches
+_SIGMAS = 5
+
+
+class CausalTuner:
+    """One sample out for each sample in, at once."""
+
+    def __init__(self, waveform: Waveform, given: Given) -> None:
+        self._waveform, self._given = waveform, given
+        self._search, self.input = Search(waveform, given), SampleBuffer(0)
+        self._tuning = Tuning(given.step, (given.shift or 0) / given.step, bool(given.swapped))
+        self.findings = Findings(given.step, self._tuning.swapped)
+        self._stretch = round(max(_LEAST_SYMBOLS, 2.2 * waveform.frame_symbols) * given.step)
+        self._run: Run | None = None
+        self._since, self._next = 0, self._stretch  # the last decision, and the next
+        self._phase, self._slope, self._dc = 0.0, 0.0, np.complex64(0)
+
+    def process(self, block: Samples) -> list[Samples]:
+        block, out = as_samples(block), []
+        while block.size:
+            start = self.input.end
+            part, block = block[: self._next - start], block[self._next - start :]
+            self.input.append(part, keep_from=start - 2 * self._stretch)
+            out.append(self._corrected(start, part.size))
+            if self.input.end == self._next:
+                self._decide()
+        return [np.concatenate(out)] if out else []
+
+    def flush(self, last: bool = True) -> list[Samples]:
+        """Nothing is ever held."""
+        return []
+
+    def _corrected(self, start: int, count: int) -> Samples:
+        x, tuning = excerpt(self.input.window, start, count, self._tuning), self._tuning
+        if tuning.frequency:
+            x -= self._dc
+            turn_back(x, self._phase, tuning.frequency, self._slope, start - self._since)
+        return x
+
+    def _decide(self) -> None:
+        """Learn from the samples so far. With a signal, this comes just before each frame."""
+        now, old = self._next, self._tuning
+        first = max(0, now - 2 * self._stretch)
+        held = self.input.samples[first - self.input.base :]
+        window = Window(held, first, held.size)
+        elapsed = now - self._since
+        self._phase = (self._phase + elapsed * (old.frequency + self._slope * elapsed / 2)) % 1
+        self._tuning = old._replace(frequency=old.frequency + self._slope * elapsed)
+        self._since, self._next = now, now + self._stretch
+        if self._run and not self._run.extend(window, 1):
+            self._run, self._slope = None, 0.0
+        elif self._run:
+            self._adopt(window, self._run, now)
+        elif found := self._search.search(window, max(0, now - self._stretch), self._stretch, old):
+            self._run = run = Run(*found, self._waveform)
+            while run.start(run.marks[-1].number + 2) <= now and run.extend(window, 1):
+                pass
+            self._adopt(window, run, now)
+
+    def _adopt(self, window: Window, run: Run, now: int) -> None:
+        """Tune to the run's last frame, carried forward."""
+        last, old = run.marks[-1].number, self._tuning
+        self._next = max(run.start(last + 2), now + 1)
+        tuning = old._replace(swapped=run.tuning.swapped, slipped=run.tuning.slipped)
+        doubtful = not old.frequency and not run.is_off_tune(last)
+        if self._given.shift is None and not doubtful:
+            whole = run.start(last + 1) <= now
+            line = run.carrier(window, last) if whole else run.rough_carrier(last)
+            self._slope = line.slope if abs(line.slope) > _SIGMAS * line.slope_doubt else 0.0
+            middle = line.value + line.slope * run.period / 2
+            ahead = now - run.position(last) - run.period / 2
+            tuning = tuning._replace(frequency=middle + self._slope * ahead)
+        if tuning.frequency:
+            mean = excerpt(window, window.base, window.limit, tuning).mean()
+            self._dc = np.complex64(mean)
+        findings, offset = self.findings, tuning.frequency * run.tuning.step
+        if tuning.slipped != old.slipped:
+            findings.add_slip(now)
+        findings.step, findings.swapped = run.step(self._given.step, EASY_SLIDE), tuning.swapped
+        findings.add_frames(1, offset, offset)
+        self._tuning = tuning
+        run.settle(last)

@@ -1,0 +1,107 @@
+"""Changing the samples: pairing, DC, neighbours, carrier and rate, in that order."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from modem.arrays import Samples
+from modem.phy.buffer import Window
+from modem.phy.pulse import Pulse
+from modem.phy.tuning.carrier import Line
+from modem.phy.tuning.neighbours import MARGIN_SYMBOLS, reject, rejection
+from modem.phy.tuning.probe import excerpt, turn_back
+from modem.phy.tuning.terms import Findings, Tuning
+
+_DC_SYMBOLS = 1 << 17  # what the DC is the mean of
+_EXCESS = 2.0
+
+Piece = tuple[int, Line]  # the carrier from the last piece's end to this sample
+
+
+class Correction:
+    """Works through the stream in order. Until it is `active`, only the stated rate is applied."""
+
+    def __init__(self, tuning: Tuning, active: bool, pulse: Pulse, findings: Findings) -> None:
+        self.tuning, self.active, self._pulse, self._findings = tuning, active, pulse, findings
+        self.done = 0  # input samples
+        self._given = 0  # output samples
+        self._phase, self._dc, self._dc_samples = 0.0, 0j, 0
+        self._resampler: Any = None
+        self._out: list[Samples] = []
+        self._start_resampler()
+
+    def retune(self, tuning: Tuning) -> None:
+        """Go on with this tuning. The output has a seam only if the rate is another."""
+        old, self.tuning, self.active = self.tuning, tuning, True
+        if (old.swapped, old.slipped) != (tuning.swapped, tuning.slipped):
+            self._dc_samples = 0
+        if old.step != tuning.step:
+            self.finish()
+            self._start_resampler()
+
+    def coast(self, window: Window, stop: int) -> None:
+        """Correct up to `stop`, where there is no frame to go by."""
+        self._apply(window, [(stop, Line(self.tuning.frequency, 0, 0, 0))], False)
+
+    def follow(self, window: Window, pieces: Sequence[Piece]) -> None:
+        """Correct frames, each with its own carrier."""
+        self._apply(window, pieces, True)
+
+    def finish(self) -> None:
+        if self._resampler:
+            self._emit(np.zeros(0, np.complex64), last=True)
+        self._resampler = None
+
+    def take(self) -> list[Samples]:
+        out, self._out = self._out, []
+        return out
+
+    def _apply(self, window: Window, pieces: Sequence[Piece], framed: bool) -> None:
+        start, stop = self.done, min(pieces[-1][0], window.base + window.limit)
+        if stop <= start:
+            return
+        self.done = stop
+        if not self.active:
+            self._emit(window.samples[start - window.base : stop - window.base])
+            return
+        x, at = self._cleaned(window, start, stop, framed), 0
+        for end, line in pieces:
+            part = x[at : max(at, end - start)]
+            turn_back(part, self._phase, float(line.value), float(line.slope), 0)
+            self._phase = (self._phase + part.size * (line.value + line.slope * part.size / 2)) % 1
+            self.tuning = self.tuning._replace(frequency=line.value + line.slope * part.size)
+            at += part.size
+        self._emit(x)
+
+    def _cleaned(self, window: Window, start: int, stop: int, framed: bool) -> Samples:
+        margin = math.ceil(MARGIN_SYMBOLS * self.tuning.step)
+        first, end = max(start - margin, 0), min(stop + margin, window.base + window.limit)
+        x, inner = (
+            excerpt(window, first, end - first, self.tuning),
+            slice(start - first, stop - first),
+        )
+        self._dc_samples = min(self._dc_samples, int(_DC_SYMBOLS * self.tuning.step)) + stop - start
+        self._dc += (complex(x[inner].mean()) - self._dc) * (stop - start) / self._dc_samples
+        x -= np.complex64(self._dc)
+        if framed and (found := rejection(x, self.tuning, self._pulse, _EXCESS)):
+            self._findings.neighbour = found.strongest
+            x = reject(x, found.gains)
+        return x[inner]
+
+    def _start_resampler(self) -> None:
+        ratio = self.tuning.step / self._pulse.samples_per_symbol
+        self._findings.anchors.append((self._given, self.done, ratio))
+        if ratio != 1:
+            import soxr
+
+            self._resampler = soxr.ResampleStream(ratio, 1.0, 2, dtype="float32", quality="HQ")
+
+    def _emit(self, x: Samples, last: bool = False) -> None:
+        if self._resampler:
+            pairs = self._resampler.resample_chunk(x.view(np.float32).reshape(-1, 2), last=last)
+            x = np.ascontiguousarray(pairs).reshape(-1).view(np.complex64)
+        if x.size:
+            self._given += x.size
+            self._out.append(x)

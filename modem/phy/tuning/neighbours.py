@@ -1,0 +1,69 @@
+"""A filter against other signals in the band.
+
+Each frequency is weighted by the share of its noise that is not a neighbour's. The same symbols
+also lie a symbol rate away, so those frequencies are raised to make up for it, and the pulse
+stays free of interference between symbols.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from modem.arrays import Doubles, Samples
+from modem.phy.pulse import Pulse
+from modem.phy.tuning.spectrum import power_spectrum, smoothed, wrapped
+from modem.phy.tuning.terms import Tuning
+
+MARGIN_SYMBOLS = 256  # how far the filter reaches
+_LEAST_WINDOWS = 24
+_WORTH_IT = 0.05  # of the noise behind the matched filter
+
+
+class Rejection(NamedTuple):
+    gains: Doubles  # by frequency
+    strongest: float  # from our signal, in cycles a symbol
+
+
+def rejection(x: Samples, tuning: Tuning, pulse: Pulse, excess: float) -> Rejection | None:
+    """For samples with no DC. A neighbour has `excess` times the power of our signal and noise."""
+    bins = 1 << int(math.log2(max(1, min(MARGIN_SYMBOLS * tuning.step, x.size / _LEAST_WINDOWS))))
+    if bins < 16 * tuning.step:
+        return None
+    spectrum, sps = power_spectrum(x, bins), pulse.samples_per_symbol
+    offsets = wrapped(np.arange(bins) / bins - tuning.frequency) * tuning.step
+    response = np.abs(fft.fft(pulse.taps, 256 * sps) / pulse.taps.sum()) ** 2
+    shape = response[np.rint(256 * offsets).astype(int) % response.size] * (abs(offsets) <= sps / 2)
+    signal = _quantile((spectrum / np.maximum(shape, 0.1))[np.abs(offsets) < 0.35], 0.5)
+    if not signal > 0:
+        return None
+    noise = max(_quantile(spectrum[np.abs(offsets) < 0.42 * sps], 0.15), signal / 1000)
+    ours = signal * shape
+    loud = spectrum > max(excess, 1 + 8 * math.sqrt(bins / x.size)) * (ours + noise)
+    if not loud.any():
+        return None
+    other = np.maximum(spectrum - ours - noise, 0) * (smoothed(loud.astype(float), 3) > 0.1)
+    if other @ shape < _WORTH_IT * noise * shape.sum():
+        return None
+    weights = noise / (noise + other)
+    order = np.argsort(offsets)
+    aliases = np.add.outer(np.arange(-sps, sps + 1), offsets)
+    kept, whole = (
+        np.interp(aliases, offsets[order], values[order], 0, 0).sum(axis=0)
+        for values in (shape * weights, shape)
+    )
+    slack = noise / signal
+    return Rejection(weights * (whole + slack) / (kept + slack), float(offsets[other.argmax()]))
+
+
+def _quantile(values: Doubles, share: float) -> float:
+    return float(np.sort(values)[int(share * values.size)])
+
+
+def reject(x: Samples, gains: Doubles) -> Samples:
+    """Filter with no delay. The margin at each end is spoilt."""
+    length = fft.next_fast_len(x.size)
+    wanted = np.arange(length) * (gains.size / length)
+    response = np.interp(wanted, np.arange(gains.size + 1), np.append(gains, gains[0]))
+    return np.asarray(fft.ifft(fft.fft(x, length) * response.astype(np.float32))[: x.size])

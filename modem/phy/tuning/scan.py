@@ -1,0 +1,111 @@
+"""Where a preamble may be in a stretch of samples, whatever its exact frequency.
+
+The product of each symbol with the one before it turns a frequency offset into a fixed phase.
+The products are correlated with the preamble's own, which swapping I and Q only conjugates.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import fft
+
+from modem.arrays import Indices, Reals, Samples
+from modem.jit import kernel
+from modem.phy.phasor import f32
+from modem.phy.tuning.probe import match_needed
+from modem.phy.tuning.spectrum import wrapped
+from modem.phy.tuning.terms import Tuning
+
+_EACH = 3  # values a symbol
+_AT_ONCE = 512
+_MOST_SYMBOLS = 48  # More would need finer steps in rate.
+
+
+@kernel
+def _best(
+    products: Reals, offsets: Indices, quarters: Indices, span: int, sums: Reals, found: Reals
+) -> tuple[int, int]:
+    """The best position, as it is and mirrored. `found` gets each one's match, I and Q.
+
+    The rows of `products` are I, Q, and power summed over `span` values. The preamble's products
+    are whole `quarters` of a turn, so the correlation takes only additions.
+    """
+    plain = mirrored = 0
+    for first in range(0, products.shape[1] - span, _AT_ONCE):
+        count = min(_AT_ONCE, products.shape[1] - span - first)
+        sums.fill(0)
+        for k in range(offsets.size):
+            sign = f32(1 - (quarters[k] & 2))
+            for part in range(2):
+                row, values = (
+                    sums[2 * (quarters[k] & 1) + part],
+                    products[part, first + offsets[k] :],
+                )
+                for i in range(count):
+                    row[i] += sign * values[i]
+        energy = products[2, first:]
+        for i in range(count):
+            a, b, c, d = sums[0, i], sums[1, i], sums[2, i], sums[3, i]
+            as_is, other = (a + d) ** 2 + (b - c) ** 2, (a - d) ** 2 + (b + c) ** 2
+            if as_is > found[0, 0] * energy[i]:
+                plain, found[0, 0] = first + i, as_is / energy[i]
+                found[0, 1], found[0, 2] = a + d, b - c
+            if other > found[1, 0] * energy[i]:
+                mirrored, found[1, 0] = first + i, other / energy[i]
+                found[1, 1], found[1, 2] = a - d, b + c
+    return plain, mirrored
+
+
+class Scan:
+    """One stretch, without DC, which can be tried at many centres and rates."""
+
+    def __init__(self, x: Samples, preamble: Samples) -> None:
+        scale = np.float32(np.abs(x.view(np.float32)).max(initial=1e-30))
+        self._spectrum = fft.fft(x / scale, fft.next_fast_len(x.size, True), norm="forward")
+        known = preamble[:_MOST_SYMBOLS]
+        turns = np.angle(known[1:] * known[:-1].conj()) / (np.pi / 2)
+        self._quarters = np.rint(turns).astype(np.int64) % 4
+
+    def candidates(
+        self, centre: float, step: float, stretches: Sequence[float]
+    ) -> Iterator[tuple[float, Tuning]]:
+        """Positions that are worth measuring, the best first, for symbols of `step * stretch`."""
+        size, count = self._spectrum.size, self._quarters.size
+        middle, length = round(centre * size), fft.next_fast_len(int(_EACH * size / step) + 1)
+        if length < 2 * _EACH * count:
+            return
+        spacing, found = size / length, []
+        span = round((count - 1) * max(stretches) * step / spacing) + 1
+        products = self._products(middle, length, step, span)
+        for stretch in stretches:
+            offsets = np.rint(np.arange(count) * stretch * step / spacing).astype(np.int64)
+            best, sums = np.zeros((2, 3), np.float32), np.empty((4, _AT_ONCE), np.float32)
+            places = _best(products, offsets, self._quarters, span, sums, best)
+            for sign, place, (match, real, imag) in zip(
+                (1, -1), places, best.tolist(), strict=True
+            ):
+                beside = np.arctan2(imag, real) / (2 * np.pi * _EACH * spacing)
+                frequency = sign * float(wrapped(middle / size + beside))
+                found.append((match, place * spacing, Tuning(step * stretch, frequency, sign < 0)))
+        for match, position, tuning in sorted(found, reverse=True)[:2]:
+            if match > match_needed(count, 1e-6):
+                yield position, tuning
+
+    def _products(self, middle: int, length: int, step: float, span: int) -> Reals:
+        size, count = self._spectrum.size, self._quarters.size
+        half = min(int(0.7 * size / step), size // 2)
+        bins = np.arange(-half, half)
+        edge = np.clip((np.abs(bins, dtype=np.float32) * f32(step / size) - 0.35) / 0.35, 0, 1)
+        band = np.zeros(length, np.complex64)
+        band[bins] = self._spectrum.take(middle + bins, mode="wrap") * (1 - edge * edge)
+        y = fft.ifft(band, overwrite_x=True, norm="forward")
+        turns = y[_EACH:] * y[:-_EACH].conj()
+        products = np.empty((3, turns.size), np.float32)
+        products[0], products[1] = turns.real, turns.imag
+        products[2] = products[0] ** 2 + products[1] ** 2
+        total = np.cumsum(products[2], dtype=float)
+        # The added share keeps the rounding in digital silence from matching.
+        least = 1e-9 * total[-1] + 1e-30
+        products[2, :-span] += total[span:] - total[:-span] + least
+        products[2] *= count / _EACH
+        return products

@@ -1,0 +1,186 @@
+"""Finding a first preamble, and with it the signal's frequency, rate and order of I and Q."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from modem.arrays import Doubles, Samples
+from modem.phy.buffer import Window
+from modem.phy.tuning.probe import (
+    OVERSAMPLING,
+    excerpt,
+    is_mispaired,
+    match_needed,
+    measure,
+    peak_offset,
+    read,
+)
+from modem.phy.tuning.scan import Scan
+from modem.phy.tuning.spectrum import humps, power_spectrum, smoothed
+from modem.phy.tuning.terms import Given, Mark, Tuning, Waveform
+
+# Of the stated rate, the likeliest first. Each is tried with the stretches, which cover 5 %.
+MULTIPLES = (1, 2, 1 / 2, 2.4, 4, 3, 3 / 2, 5 / 4, 3 / 4, 5, 6, 8, 10, 1 / 2.4, 1 / 3, 1 / 4)
+_STRETCHES = (1.0, 0.98, 1.02, 0.96, 1.04)
+_RATE_DOUBT = 0.025  # after one preamble
+# Chances that noise matches at one place: where a preamble is due, anywhere if another one
+# confirms it, and anywhere.
+DUE, _PAIRED, _ALONE = 2e-6, 1e-11, 1e-17
+# Trying every multiple is slow, so a foreign signal gets that only so often.
+_THOROUGH_AT_ONCE, _THOROUGH_EVERY = 4, 128
+_BANDS = 32
+
+Found = tuple[Mark, Tuning]
+
+
+class Search:
+    """Takes one stretch of the stream after another."""
+
+    def __init__(self, waveform: Waveform, given: Given) -> None:
+        self._waveform, self._given, self._preamble = waveform, given, waveform.preamble
+        self._bins = 1 << max(8, math.ceil(math.log2(64 * given.step)))
+        self._last_bands = np.zeros(_BANDS)
+        self._credit = float(_THOROUGH_AT_ONCE)
+
+    def passes(self, mark: Mark, chance: float) -> bool:
+        return mark.match > match_needed(self._preamble.size, chance)
+
+    def glance(self, window: Window, start: int, count: int, tuning: Tuning) -> Mark | None:
+        """A preamble that lies just as `tuning` says."""
+        scan = Scan(self._samples(window, start, count, tuning), self._preamble)
+        for position, seen in scan.candidates(tuning.frequency, tuning.step, [1.0]):
+            if not seen.swapped:
+                mark = self._strongest_alias(window, start + position, tuning)
+                near = abs((mark.frequency - tuning.frequency + 0.5) % 1 - 0.5) * tuning.step < 0.5
+                if near and self.passes(mark, _PAIRED):
+                    return None if is_mispaired(window, mark, tuning, self._preamble) else mark
+        return None
+
+    def search(self, window: Window, start: int, count: int, last: Tuning) -> Found | None:
+        """A preamble that lies any way at all."""
+        x = self._samples(window, start, count, Tuning(last.step, 0.0, False, last.slipped))
+        if x.size < 2 * self._bins:
+            return None
+        spectrum, scan = power_spectrum(x, self._bins), None
+        for centre, step in self._places(spectrum, x.size, last.step):
+            scan = scan or Scan(x, self._preamble)
+            for position, seen in scan.candidates(centre, step, _STRETCHES):
+                tuning = seen._replace(slipped=last.slipped)
+                if found := self._verified(window, start + position, tuning):
+                    self._last_bands = np.zeros(_BANDS)
+                    self._credit = min(self._credit + 1, _THOROUGH_AT_ONCE)
+                    return found
+        return None
+
+    def _samples(self, window: Window, start: int, count: int, tuning: Tuning) -> Samples:
+        x = excerpt(window, start, max(1, min(count, window.base + window.limit - start)), tuning)
+        x -= x.mean()
+        return x
+
+    def _places(self, spectrum: Doubles, count: int, last: float) -> Iterator[tuple[float, float]]:
+        """Centres and steps to try. Flat noise has none, nor has a spectrum that was just tried."""
+        bands, doubt = spectrum.reshape(_BANDS, -1).mean(axis=1), 10 * math.sqrt(_BANDS / count)
+        risen = bool(np.any(bands > (1 + 1.5 * doubt) * self._last_bands))
+        self._last_bands = bands
+        self._credit = min(self._credit + 1 / _THOROUGH_EVERY, _THOROUGH_AT_ONCE)
+        floor = (1 + doubt) * np.quantile(bands, 0.25)
+        flat = bands.max() <= floor and self._given.step > 1.5
+        if flat or not (risen or self._credit == _THOROUGH_AT_ONCE):
+            return
+        yield from self._centres(spectrum, last, 3)
+        if self._credit < 1:
+            return
+        self._credit -= 1
+        for step in (self._given.step * multiple for multiple in MULTIPLES):
+            if step > 0.99 and abs(step / last - 1) > 0.005:
+                yield from self._centres(spectrum, step, 2)
+        # Beside a stronger signal, ours may be only a shoulder.
+        grid = np.arange(0, 1, 0.4 / last)
+        levels = smoothed(spectrum, round(spectrum.size / last / 2))
+        raised = grid[levels[(grid * spectrum.size).astype(int)] > floor]
+        yield from ((float(centre), last) for centre in raised if self._given.shift is None)
+
+    def _centres(self, spectrum: Doubles, step: float, most: int) -> list[tuple[float, float]]:
+        if (shift := self._given.shift) is not None:
+            return [(centre / step, step) for centre in sorted({shift, -shift})]
+        return [(centre, step) for centre in humps(spectrum, step, most) or [0.0]]
+
+    def _verified(self, window: Window, position: float, tuning: Tuning) -> Found | None:
+        """Follow a candidate up: its frequency, then its rate, then the pairing of I and Q."""
+        if not self.passes(measure(window, position, tuning, self._preamble), _PAIRED):
+            return None
+        # What a lost value leaves has a faint mirror image, which may be what the scan saw.
+        ways = (tuning._replace(swapped=swapped) for swapped in (False, True))
+        tried = [(self._strongest_alias(window, position, way), way) for way in ways]
+        mark, tuning = max(tried, key=lambda found: self._strength(found[0]))
+        mark, tuning = self._best_step(window, mark, tuning._replace(frequency=mark.frequency))
+        line = self._symbol_clock(window, mark, tuning)
+        tuning = tuning._replace(step=line or tuning.step, frequency=mark.frequency)
+        mark = measure(window, mark.position, tuning, self._preamble)
+        marks, symbols = [mark], self._waveform.frame_symbols
+        for frames in (1, -1, 2, -2):
+            due = mark.position + frames * symbols * tuning.step
+            reach = abs(frames) * (1 if line else _RATE_DOUBT * symbols)
+            other = measure(window, due, tuning, self._preamble, reach)
+            if self.passes(other, DUE / reach / 100):
+                step = (other.position - mark.position) / (frames * symbols)
+                tuning, marks, line = tuning._replace(step=step), [*marks, other], step
+        if not self.passes(mark, _ALONE if len(marks) == 1 else _PAIRED):
+            return None
+        tuning = self._best_pairing(window, marks, tuning)
+        if self._given.swapped not in (None, tuning.swapped):
+            return None
+        return measure(window, mark.position, tuning, self._preamble), tuning
+
+    def _strongest_alias(self, window: Window, position: float, tuning: Tuning) -> Mark:
+        """A pulse's side lobes carry the same symbols, a whole number of symbol rates away."""
+        most = min(int(tuning.step / 2 + 0.1), 8)
+        marks = []
+        for lobe in range(-most, most + 1):
+            there = tuning._replace(
+                frequency=(tuning.frequency + lobe / tuning.step + 0.5) % 1 - 0.5
+            )
+            marks.append(measure(window, position, there, self._preamble))
+        return max(marks, key=self._strength)
+
+    def _strength(self, mark: Mark) -> float:
+        return mark.power * self.passes(mark, DUE)
+
+    def _best_step(self, window: Window, mark: Mark, tuning: Tuning) -> Found:
+        half, tried = (self._preamble.size - 1) / 2, []
+        for step in tuning.step * np.linspace(0.96, 1.04, 17):
+            there = tuning._replace(step=float(step))
+            position = mark.position + half * (tuning.step - there.step)
+            tried.append((measure(window, position, there, self._preamble), there))
+        return max(tried, key=lambda found: found[0].match)
+
+    def _symbol_clock(self, window: Window, mark: Mark, tuning: Tuning) -> float | None:
+        """The step, from the line at the symbol rate in the signal's power, if that stands out."""
+        count = OVERSAMPLING * max(self._waveform.frame_symbols, 4096)
+        size = np.abs(read(window, mark.position, count, tuning, OVERSAMPLING))
+        size = (size / size.max()) ** 2
+        length = fft.next_fast_len(4 * count, True)
+        low, high = (int(length / OVERSAMPLING * (1 + side * _RATE_DOUBT)) for side in (-1, 1))
+        sizes = np.abs(fft.rfft(size - size.mean(), length)[low:high])
+        top = int(sizes.argmax())
+        if sizes[top] < 5 * np.median(sizes):
+            return None
+        return float(tuning.step * length / OVERSAMPLING / (low + top + peak_offset(sizes, top)))
+
+    def _best_pairing(self, window: Window, marks: list[Mark], tuning: Tuning) -> Tuning:
+        """A lost value looks like a swap, but for one sample's delay between I and Q."""
+
+        def misfit(way: Tuning) -> float:
+            total = 4.0 * way.slipped
+            for mark in marks:
+                there = way._replace(frequency=mark.frequency)
+                first = measure(window, mark.position, there, self._preamble)
+                again = there._replace(frequency=first.frequency)
+                match = measure(window, first.position, again, self._preamble).match
+                total += self._preamble.size * math.log(max(1 - match, 1e-3))
+            return total
+
+        ways = [tuning._replace(swapped=a, slipped=b) for a in (False, True) for b in (False, True)]
+        return min(ways, key=misfit)

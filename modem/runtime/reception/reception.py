@@ -1,0 +1,118 @@
+"""The tuner for one node of a scenario, in hertz."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from modem.arrays import Samples
+from modem.errors import InputError
+from modem.nodes.layout import Layout
+from modem.nodes.listener import pulse_of
+from modem.phy.frequency_search import symmetry
+from modem.phy.preamble import preamble_symbols
+from modem.phy.tuning import CausalTuner, Given, Tuner, Waveform
+from modem.runtime.reception.causes import Evidence, tuning_notes
+from modem.runtime.report import Outcome
+from modem.scenario.model import Scenario
+from modem.schemes import layout_of
+
+
+class Stated(NamedTuple):
+    """What a user or a file says of the samples. None is the scenario's rate, or to be found."""
+
+    sample_rate_hz: float | None = None
+    shift_hz: float | None = None
+    swap_iq: bool | None = None
+    exact: bool = False  # all of it is right, so nothing is searched for
+
+
+class Reception:
+    """Blocks in, blocks at the scenario's rate out. `causal` is for a live relay."""
+
+    def __init__(self, scenario: Scenario, role: str, stated: Stated, causal: bool = False) -> None:
+        layout, own_rate = layout_of(scenario), scenario.waveform.sample_rate_hz
+        self._layout, self._causal, self._stated = layout, causal, stated
+        self._symbol_rate = own_rate / layout.samples_per_symbol
+        rate, shift = stated.sample_rate_hz or own_rate, stated.shift_hz
+        if shift is not None and not abs(shift) <= rate / 2:
+            raise InputError(
+                f"a shift of {shift:,.10g} Hz is outside the recorded band, "
+                f"which reaches {rate / 2:,.10g} Hz either way"
+            )
+        self._given = Given(
+            layout.samples_per_symbol * (rate / own_rate),
+            None if shift is None else shift / self._symbol_rate,
+            stated.swap_iq,
+            stated.exact,
+        )
+        waveform = _waveform(layout, role)
+        _warm_up(waveform)
+        self._tuner = (CausalTuner if causal else Tuner)(waveform, self._given)
+        self.evidence = Evidence()
+
+    def process(self, block: Samples) -> list[Samples]:
+        """The blocks that are ready. They are valid until the next call."""
+        self.evidence.watch_samples(block)
+        return self._tuner.process(block)
+
+    def flush(self, last: bool = True) -> list[Samples]:
+        """All that is held. Unless these are the `last` samples, the stream may go on."""
+        return self._tuner.flush(last)
+
+    def input_sample(self, output_sample: int) -> int:
+        return self._tuner.findings.input_sample(output_sample)
+
+    def fields(self) -> dict[str, float | bool | None]:
+        """The report's fields, as used."""
+        found, stated = self._tuner.findings, self._stated
+        as_stated = self._causal or found.step == self._given.step
+        rate = (self._given.step if as_stated else found.step) * self._symbol_rate
+        offset = round(found.mean_offset * self._symbol_rate, 1) if found.frames else None
+        return {
+            "sample_rate_hz": (as_stated and stated.sample_rate_hz) or round(rate, 3),
+            "frequency_offset_hz": offset
+            if stated.shift_hz is None or stated.exact
+            else stated.shift_hz,
+            "iq_swapped": found.swapped if found.frames else stated.swap_iq,
+        }
+
+    def notes(self) -> list[str]:
+        """What was found and corrected."""
+        found, sps = self._tuner.findings, self._layout.samples_per_symbol
+        return list(tuning_notes(found, self._given, self._symbol_rate, sps, self._causal))
+
+    def conclude(self, outcome: Outcome) -> None:
+        """Add what was found to a node's outcome, and the cause of any failure."""
+        counts = outcome.counts
+        counts["bad_samples"] = counts.get("bad_samples", 0) + self._tuner.input.bad_samples
+        outcome.fields |= self.fields()
+        stated = self._stated
+        fixed = not stated.exact and (stated.shift_hz is not None or stated.swap_iq is not None)
+        causes = self.evidence.causes(outcome, fixed)
+        own = [note for note in outcome.notes if not (causes and "scenarios differ" in note)]
+        outcome.notes = [*self.notes(), *own, *causes]
+
+
+def _waveform(layout: Layout, role: str) -> Waveform:
+    at_relay, from_relay, from_source = layout.signals
+    relayed = role == "destination" and from_relay is not None
+    signal = (from_relay or from_source) if role == "destination" else (at_relay or from_source)
+    assert signal
+    return Waveform(
+        preamble_symbols("relay" if relayed else "source", layout.preamble_symbols),
+        pulse_of(layout),
+        layout.frame_symbols,
+        layout.relay_preamble_at if relayed else 0,
+        symmetry(signal.points),
+        layout.lag_frames if relayed else 0,
+    )
+
+
+def _warm_up(waveform: Waveform) -> None:
+    """Load the kernels, on two preambles."""
+    sps, symbols = waveform.pulse.samples_per_symbol, 4 * waveform.preamble.size
+    frame = np.repeat(np.resize(waveform.preamble, symbols), sps)
+    tuner = Tuner(waveform._replace(frame_symbols=symbols), Given(float(sps)))
+    tuner.process(np.tile(frame, math.ceil(512 / symbols) + 1))
+    tuner.flush()
