@@ -1,6 +1,7 @@
 """Where measurements run: in this process, on this machine's cores, or on a Dask cluster."""
 
 import contextlib
+import logging
 import multiprocessing
 import os
 import signal
@@ -10,15 +11,18 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple
 
 from modem.errors import InputError, LinkError
+from modem.measure.cluster import Cluster
+from modem.measure.watched import Watched
 from modem.runtime.job import Job
+from modem.runtime.stalls import StallWatch, is_stopped
 from modem.runtime.warm_up import warm_up_link
 from modem.scenario.model import Scenario
 
 MAX_WORKERS = 1024
-_DASK_TIMEOUT_SECONDS = 10
 
 
 class Pool(NamedTuple):
@@ -91,35 +95,34 @@ def _processes(count: int) -> Iterator[Pool]:
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     ends = context.Pipe(duplex=False)
     executor = ProcessPoolExecutor(count, context, _start_worker, ends)
+    others = set(multiprocessing.active_children())
+    stalls = StallWatch(logging.getLogger("modem").warning)
+
+    def workers() -> set[BaseProcess]:
+        return set(multiprocessing.active_children()) - others
+
+    def look() -> None:
+        stalls.look({f"the worker {w.name}": w.pid for w in workers() if w.pid})
+
     try:
-        yield Pool(executor, lambda: count + 1)
+        with Watched(executor, look) as watched:
+            yield Pool(watched, lambda: count + 1)
     except BrokenProcessPool:
         raise LinkError("a worker process was lost") from None
     finally:
         for end in ends:
             end.close()
+        for worker in workers():
+            if worker.pid and is_stopped(worker.pid):  # it can't notice the lifeline
+                worker.kill()
         executor.shutdown(cancel_futures=True)
 
 
 @contextlib.contextmanager
 def _cluster(address: str) -> Iterator[Pool]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('a scheduler needs Dask: in the checkout, pip install ".[dask]"') from None
-    try:
-        client = Client(address, timeout=_DASK_TIMEOUT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=6 * _DASK_TIMEOUT_SECONDS)
-        except TimeoutError:
-            raise LinkError(f"the Dask scheduler at {address} has no workers") from None
-
-        def room() -> int:
-            if client.status != "running":
-                raise LinkError(f"the connection to the Dask scheduler at {address} was lost")
-            return max(2, 2 * sum(client.nthreads().values()))
-
-        yield Pool(client.get_executor(pure=False), room)
+    cluster = Cluster(address)
+    with cluster.client as client:
+        cluster.check_scheduler()
+        cluster.look()
+        with Watched(client.get_executor(pure=False), cluster.look) as watched:
+            yield Pool(watched, lambda: max(2, 2 * sum(cluster.threads().values())))
