@@ -22,6 +22,15 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {close[0]}?" if close else ""
 
 
+def printable(text: str, keep: str = "") -> str:
+    r"""Users' text with nothing left in it that a terminal would obey.
+
+    >>> print(printable("caf\xe9\x1b[2J"))
+    café\x1b[2J
+    """
+    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)
+
+
 def describe(error: OSError) -> str:
     """An operating system error as `path: reason`."""
     reason = error.strerror or str(error)

@@ -18,6 +18,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from modem.errors import InputError
+
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(rb"^\s*(?:from|import) (modem[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
@@ -29,6 +31,8 @@ def kernel(function: F) -> F:
     A kernel can't allocate: its caller passes the arrays in. That spares reference counting,
     which would cost more than the work in a call for one slot.
     """
+    if numba.config.DISABLE_JIT:
+        return cast(F, _refuse)
     root, users_own = _cache_root(), numba.config.CACHE_DIR
     if root:
         numba.config.CACHE_DIR = str(root / stamp(function.__module__))
@@ -36,6 +40,10 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=bool(root), nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = users_own
+
+
+def _refuse(*arguments: object) -> None:
+    raise InputError("the modem's kernels only work compiled: unset NUMBA_DISABLE_JIT")
 
 
 def inline(function: F) -> F:

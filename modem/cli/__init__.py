@@ -1,9 +1,10 @@
 """The `modem` command. Commands import their work when they run, so that `--help` is quick."""
 
+import io
 import os
 import sys
 
-from modem.errors import InputError, LinkError, describe
+from modem.errors import InputError, LinkError, describe, printable
 
 _INTERRUPTED = 130  # the status that Typer makes of Ctrl-C
 
@@ -12,6 +13,8 @@ def main() -> None:
     """Run the command line, and turn every expected failure into one line and an exit status."""
     # The kernels are single-threaded, and idle BLAS threads would spin on the other nodes' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # users' text may lie outside the locale's
+        sys.stdout.reconfigure(errors="backslashreplace")
 
     try:
         from modem.cli.app import app
@@ -28,5 +31,6 @@ def main() -> None:
 
 
 def _fail(message: str, status: int) -> None:
-    print(f"modem: {message}", file=sys.stderr)
+    shown = printable(message, keep="\n")
+    print(f"modem: {shown}", file=sys.stderr)
     sys.exit(status)

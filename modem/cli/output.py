@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from modem.errors import printable
+
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
@@ -27,7 +29,7 @@ def console(stderr: bool = False) -> "Console":
 
 def say(message: str) -> None:
     """A line for the person at the terminal, which is no part of the result."""
-    print(message, file=sys.stderr, flush=True)
+    print(printable(message, keep="\n"), file=sys.stderr, flush=True)
 
 
 def print_json(result: Mapping[str, object]) -> None:
@@ -44,5 +46,5 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], gap: int = 2) -
     for index, column in enumerate(columns):
         result.add_column(column, justify="right" if index else "left", no_wrap=True)
     for row in rows:
-        result.add_row(*row)
+        result.add_row(*map(printable, row))
     return result

@@ -1,5 +1,6 @@
 """`modem scenarios`."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -24,7 +25,7 @@ def scenarios(
         if as_json:
             print_json(as_tables(loaded))
         else:
-            print(to_toml(loaded), end="")
+            print(to_toml(loaded, sys.stdout.encoding), end="")
         return
     descriptions = {name: read_scenario(path).description for name, path in built_in().items()}
     if as_json:

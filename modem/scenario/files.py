@@ -1,5 +1,6 @@
 """Scenario files, and the built-in ones."""
 
+import codecs
 import os
 import tomllib
 from pathlib import Path
@@ -8,7 +9,7 @@ import tomli_w
 
 from modem.errors import InputError, suggestion
 from modem.files import read_text, write_text
-from modem.scenario.keys import as_tables, build
+from modem.scenario.keys import as_tables, build, check_nesting
 from modem.scenario.model import Scenario
 
 MAX_FILE_BYTES = 1 << 20
@@ -36,6 +37,7 @@ def read_scenario(name: str | Path) -> Scenario:
     text = read_text(path, MAX_FILE_BYTES)
     if not text.strip():
         raise InputError(f"{name} is empty. For the defaults, leave the scenario out.")
+    check_nesting(text, str(name))
     try:
         tables = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))  # as pasted from a page
     except (ValueError, RecursionError) as error:
@@ -43,9 +45,13 @@ def read_scenario(name: str | Path) -> Scenario:
     return build(tables, str(name))
 
 
-def to_toml(scenario: Scenario) -> str:
-    """The scenario as the text of a file."""
-    return tomli_w.dumps(as_tables(scenario))
+def to_toml(scenario: Scenario, encoding: str = "utf-8") -> str:
+    """The scenario as the text of a file. TOML is UTF-8, so for another encoding it is ASCII."""
+    unicode = codecs.lookup(encoding).name == "utf-8"
+    return "".join(
+        c if c == "\n" or (c.isprintable() and (unicode or c.isascii())) else f"\\U{ord(c):08x}"
+        for c in tomli_w.dumps(as_tables(scenario))
+    )
 
 
 def write_scenario(scenario: Scenario, path: Path) -> None:

@@ -1,14 +1,34 @@
 """Building and changing a scenario by dotted keys, with errors that name the key."""
 
 import math
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
-from modem.errors import InputError, suggestion
+from modem.errors import InputError, printable, suggestion
 from modem.scenario.model import PATHS, SCENARIO_VERSION, Geometry, Scenario
+
+MAX_NESTING = 8
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^"\\\n])*"?'
+    r"|\'{3}.*?(?:\'{3,5}|\Z)|\'[^\'\n]*\'?|#[^\n]*",
+    re.DOTALL,
+)
+
+
+def check_nesting(toml: str, origin: str) -> None:
+    """Refuse deep nesting before parsing it, whose cost grows with the square of the depth."""
+    depth = parts = 0
+    for mark in re.findall(r"[][{}.,=\n]", _STRING_OR_COMMENT.sub("", toml)):
+        parts = parts + 1 if mark == "." else 0
+        depth = max(0, depth + (mark in "[{") - (mark in "]}"))
+        if max(depth, parts + 1) > MAX_NESTING:
+            raise InputError(
+                f"{origin}: keys or values nest deeper than the limit of {MAX_NESTING}"
+            )
 
 
 def flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -118,12 +138,14 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, object]:
 def parse_value(text: str) -> object:
     """A TOML value, or the bare word, or None for no text."""
     try:
+        check_nesting(text, "a value")
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text.strip() or None
 
 
 def _unknown(key: str) -> str:
+    key = printable(key[:100]) + "..." * (len(key) > 100)
     last = key.rpartition(".")[2].lower()
     misplaced = [known for known in KEYS if known.rpartition(".")[2] == last]
     hint = suggestion(key, misplaced or (*KEYS, *TABLES))
