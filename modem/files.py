@@ -14,6 +14,7 @@ from typing import BinaryIO
 
 from modem.errors import InputError, LinkError, describe
 
+STANDARD = Path("-")  # standard input or output, as users name them
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -55,7 +56,7 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EPIPE)
         kind = LinkError if full else InputError
         raise kind(f"cannot write {path}: {error.strerror or error}") from None
 
@@ -70,8 +71,38 @@ def check_writable(path: Path) -> None:
         raise InputError(f"cannot write {path}: permission denied")
 
 
+def is_standard_output(path: Path) -> bool:
+    """Whether this is `-`, or another name of what standard output leads to."""
+    try:
+        return path == STANDARD or (
+            path != Path(os.devnull) and os.path.samestat(path.stat(), os.fstat(1))
+        )
+    except OSError:
+        return False
+
+
+def is_stream(path: Path) -> bool:
+    """Whether this output must be written into, since no file can be put in its place."""
+    return is_standard_output(path) or (path.exists() and not path.is_file())
+
+
+def open_stream(path: Path) -> BinaryIO:
+    return open(1, "wb", closefd=False) if is_standard_output(path) else path.open("wb")
+
+
+def check_output(path: Path) -> None:
+    """Refuse an output now that is no stream, and could not be replaced by a file beside it."""
+    if is_standard_output(path):
+        return
+    check_writable(path)
+    if not is_stream(path) and not os.access(folder := path.resolve().parent, os.W_OK):
+        raise InputError(f"cannot write {path}: the folder {folder} can't be written to")
+
+
 def check_apart(output: Path | None, *others: Path | None) -> None:
     """Refuse an output that would replace an input, or another output."""
+    if output == STANDARD:
+        return
     if output and any(other and other.resolve() == output.resolve() for other in others):
         raise InputError(f"{output} is named twice, and writing it would destroy the other file")
 
@@ -121,6 +152,13 @@ def write_all(file: BinaryIO, data: bytes | memoryview) -> None:
     rest = memoryview(data)
     while rest:
         rest = rest[file.write(rest) :]
+
+
+def write_at(descriptor: int, offset: int, data: bytes | memoryview) -> None:
+    """Write all of `data` at that place in a file."""
+    while data:
+        count = os.pwrite(descriptor, data, offset)
+        offset, data = offset + count, data[count:]
 
 
 def write_text(path: Path, text: str) -> None:

@@ -3,18 +3,21 @@
 import contextlib
 import signal
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from modem.cli import options
 from modem.cli.output import JsonFlag, say
+from modem.cli.ports import PIPE, Format, Ports, SampleRate
 from modem.cli.summary import print_report, require_whole
 from modem.errors import InputError, LinkError
+from modem.files import check_apart
 from modem.io.endpoints import endpoint
 
 if TYPE_CHECKING:
-    from modem.io.streams import Control
+    from modem.io.ports import Control
     from modem.runtime.job import Job
     from modem.runtime.live.pumps import Ending
     from modem.runtime.report import Report
@@ -22,12 +25,23 @@ if TYPE_CHECKING:
     from modem.scenario.model import Scenario
 
 DEFAULT_IDLE_SECONDS = 30.0
-_ENDPOINT = "PORT, tcp://HOST:PORT or ipc://PATH"
+_ENDPOINT = "PORT, tcp://HOST:PORT, ipc://PATH, or - for a pipe"
+
+
+def _sending(context: typer.Context, text: str | None) -> str | None:
+    if text == PIPE:
+        options.spare_standard_output(context)
+    return text
+
+
 In = Annotated[
     str, typer.Option("--in", metavar="ENDPOINT", help=f"Where samples come from: {_ENDPOINT}.")
 ]
 Out = Annotated[
-    str, typer.Option("--out", metavar="ENDPOINT", help=f"Where samples go: {_ENDPOINT}.")
+    str,
+    typer.Option(
+        "--out", metavar="ENDPOINT", help=f"Where samples go: {_ENDPOINT}.", callback=_sending
+    ),
 ]
 Subscribe = Annotated[bool, typer.Option("--sub", help="Receive with SUB in place of PULL.")]
 BindIn = Annotated[bool, typer.Option("--bind-in", help="Bind the input, and don't connect it.")]
@@ -51,18 +65,22 @@ def source(
     scenario: options.ScenarioName = "default",
     send: options.Send = None,
     frames: options.Frames = None,
+    repair: options.Repair = None,
     direct_out: Annotated[
         str | None,
         typer.Option(
             "--direct-out",
             metavar="ENDPOINT",
             help="The stream to the destination, with a direct path.",
+            callback=_sending,
         ),
     ] = None,
     snr: options.Snr = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
     paced: options.Paced = False,
+    format: Format = None,
+    sample_rate: SampleRate = None,
     pub: options.Publish = False,
     connect_out: options.ConnectOut = False,
     tap: TapOption = None,
@@ -70,22 +88,19 @@ def source(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the source alone."""
-    from modem.io.streams import Sender
     from modem.runtime.job import Job, prepared
     from modem.runtime.live.pacing import Clock
     from modem.runtime.live.pumps import pump_source
     from modem.runtime.stages import SourceStage
 
-    loaded = options.scenario_from(scenario, settings, snr, seed)
-    ends = [
-        endpoint(text, not connect_out, pub)
-        for text in _streams(loaded, out, direct_out, "--direct-out")
-    ]
+    loaded = options.scenario_from(scenario, options.with_repair(settings, repair), snr, seed)
+    texts = _streams(loaded, out, direct_out, "--direct-out")
     control = options.control_for(peer_timeout)
+    ports = Ports(loaded, control, format, sample_rate, outputs=texts)
     if snr is not None:
         say("note: noise is added by the relay and the destination, so give them --snr too")
     with prepared(Job(loaded, send, frames)) as job, contextlib.ExitStack() as stack:
-        senders = [stack.enter_context(Sender(end, control)) for end in ends]
+        senders = [stack.enter_context(ports.output(t, not connect_out, pub)) for t in texts]
         stage = stack.enter_context(SourceStage(job))
         with _running("source", stage, tap, control):
             clock = Clock(loaded.waveform.sample_rate_hz) if paced else None
@@ -102,7 +117,10 @@ def relay(
     snr: options.Snr = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
+    repair: options.Repair = None,
     no_channel: NoChannel = False,
+    format: Format = None,
+    sample_rate: SampleRate = None,
     sub: Subscribe = False,
     pub: options.Publish = False,
     bind_in: BindIn = False,
@@ -113,17 +131,19 @@ def relay(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the relay alone, with the first hop's channel at its input."""
-    from modem.io.streams import Receiver, Sender
     from modem.runtime.job import Job
     from modem.runtime.live.pumps import pump_relay
     from modem.runtime.stages import RelayStage
 
     off = ["source_relay.channel=false"] * no_channel
-    job = Job(options.scenario_from(scenario, [*(settings or []), *off], snr, seed))
+    job = Job(
+        options.scenario_from(scenario, options.with_repair(settings, repair) + off, snr, seed)
+    )
     control = options.control_for(peer_timeout, idle_timeout)
+    ports = Ports(job.scenario, control, format, sample_rate, inputs=[input], outputs=[out])
     with (
-        Sender(endpoint(out, not connect_out, pub), control) as sender,
-        Receiver(endpoint(input, bind_in, sub), control) as receiver,
+        ports.output(out, not connect_out, pub) as sender,
+        ports.input(input, bind_in, sub) as receiver,
         RelayStage(job) as stage,
         _running("relay", stage, tap, control),
     ):
@@ -154,7 +174,10 @@ def destination(
     snr: options.Snr = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
+    repair: options.Repair = None,
     no_channel: NoChannel = False,
+    format: Format = None,
+    sample_rate: SampleRate = None,
     sub: Subscribe = False,
     bind_in: BindIn = False,
     tap: TapOption = None,
@@ -163,13 +186,12 @@ def destination(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the destination alone, with the second hop's channel at its input."""
-    from modem.io.streams import Receiver
     from modem.runtime.job import Job
     from modem.runtime.live.pumps import pump_destination
     from modem.runtime.stages import DestinationStage
 
     off = ["relay_destination.channel=false"] * no_channel
-    loaded = options.scenario_from(scenario, [*(settings or []), *off], snr, seed)
+    loaded = options.scenario_from(scenario, options.with_repair(settings, repair) + off, snr, seed)
     # With the channel off, one stream is taken to be the sum of both paths already.
     summed = not loaded.relay_destination.channel and direct_in is None
     texts = [input] if summed else _streams(loaded, input, direct_in, "--direct-in")
@@ -177,11 +199,11 @@ def destination(
         Job(loaded, frames=frames, receive=receive),
         options.control_for(peer_timeout, idle_timeout),
     )
+    ports = Ports(loaded, control, format, sample_rate, inputs=texts)
+    check_apart(receive, Path(scenario))
     options.give_advice(loaded)
     with contextlib.ExitStack() as stack:
-        receivers = [
-            stack.enter_context(Receiver(endpoint(t, bind_in, sub), control)) for t in texts
-        ]
+        receivers = [stack.enter_context(ports.input(t, bind_in, sub)) for t in texts]
         stage = stack.enter_context(DestinationStage(job, channel=not summed, certain=False))
         with _running("destination", stage, tap, control):
             ending = pump_destination(stage, receivers, lambda samples: None)

@@ -1,6 +1,8 @@
 """Arguments that several commands share."""
 
+import contextlib
 import math
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,14 +10,26 @@ import typer
 
 from modem.cli.output import say
 from modem.errors import InputError
+from modem.files import is_standard_output
 
 if TYPE_CHECKING:
-    from modem.io.streams import Control
+    from modem.io.ports import Control
     from modem.scenario.model import Scenario
 
 
 def _option(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
     return typer.Option(name, metavar=metavar, help=text)
+
+
+def spare_standard_output(context: typer.Context) -> None:
+    """Data goes to standard output, so all that the command prints goes to standard error."""
+    context.with_resource(contextlib.redirect_stdout(sys.stderr))
+
+
+def _receiving(context: typer.Context, path: Path | None) -> Path | None:
+    if path and is_standard_output(Path(path)):
+        spare_standard_output(context)
+    return path
 
 
 ScenarioName = Annotated[
@@ -45,9 +59,20 @@ SweptHop = Annotated[
 Seed = Annotated[
     int | None, _option("--seed", "N", "Fixes the noise, the channel and the test data.")
 ]
-Send = Annotated[Path | None, _option("--send", "FILE", "The file to send.")]
+Send = Annotated[Path | None, _option("--send", "FILE", "The file to send; - for standard input.")]
 Receive = Annotated[
-    Path | None, _option("--receive", "FILE", "Where the file goes, if all of it arrives.")
+    Path | None,
+    typer.Option(
+        "--receive",
+        metavar="FILE",
+        help="Where the file goes, if all of it arrives; - for standard output.",
+        callback=_receiving,
+        readable=False,
+    ),
+]
+Repair = Annotated[
+    float | None,
+    _option("--repair", "SHARE", "Repair frames for the source to add to a file, such as 0.05."),
 ]
 Frames = Annotated[
     int | None, _option("--frames", "N", "Send N frames of test data (1000 with no file).")
@@ -80,6 +105,10 @@ def scenario_from(
     return load_scenario(name, parse_settings(settings or []), snr_db=snr_db, seed=seed)
 
 
+def with_repair(settings: list[str] | None, share: float | None) -> list[str]:
+    return [*(settings or []), *([] if share is None else [f"transfer.repair={share!r}"])]
+
+
 def announce_compiling() -> None:
     """Say so if this process has to compile."""
     from modem.jit import on_first_compile
@@ -97,7 +126,7 @@ def give_advice(scenario: "Scenario") -> list[str]:
 
 
 def control_for(peer_timeout: float, idle_timeout: float = 0) -> "Control":
-    from modem.io.streams import Control
+    from modem.io.ports import Control
 
     for flag, seconds in (("--peer-timeout", peer_timeout), ("--idle-timeout", idle_timeout)):
         if not 0 <= seconds < math.inf:

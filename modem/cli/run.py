@@ -1,5 +1,7 @@
 """`modem run`: the whole link."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,7 +10,7 @@ import typer
 from modem.cli import options
 from modem.cli.output import JsonFlag, say
 from modem.cli.progress import progress_bar
-from modem.cli.summary import print_report, require_whole
+from modem.cli.summary import output_name, print_report, require_whole
 from modem.errors import InputError, LinkError
 from modem.files import check_apart
 
@@ -22,6 +24,7 @@ def run(
     send: options.Send = None,
     receive: options.Receive = None,
     frames: options.Frames = None,
+    repair: options.Repair = None,
     record: Annotated[
         Path | None,
         typer.Option("--record", metavar="DIR", help="Keep four SigMF recordings there."),
@@ -57,14 +60,15 @@ def run(
         raise InputError("--paced and --tap need the three processes: drop --in-process")
     check_apart(plot, send, receive)
     check_apart(receive, Path(scenario))
-    loaded = options.scenario_from(scenario, settings, snr, seed)
+    loaded = options.scenario_from(scenario, options.with_repair(settings, repair), snr, seed)
     if plot:
         from modem.figures.style import check_figure_path
 
         check_figure_path(plot)
     with prepared(Job(loaded, send, frames, receive, record)) as job:
         warnings = options.give_advice(loaded)
-        outcome = _in_process(job) if in_process else _live(job, paced, tap)
+        with _explaining_leftovers(receive):
+            outcome = _in_process(job) if in_process else _live(job, paced, tap)
         outcome.notes[:0] = warnings
         report = make_report(loaded, outcome)
         print_report(report, as_json, said=warnings)
@@ -99,6 +103,8 @@ def _live(job: "Job", paced: bool, tap: int | None) -> "Outcome":
             if event["event"] == "compiling" and not compiling:
                 compiling = True
                 say(options.COMPILING)
+            elif event["event"] == "notice":
+                say(event["text"])
             elif event["event"] == "progress":
                 update("sending", event["samples"], total)
 
@@ -106,13 +112,20 @@ def _live(job: "Job", paced: bool, tap: int | None) -> "Outcome":
             return run_live(job, paced, tap, observe)
         except KeyboardInterrupt:
             say("modem: interrupted. The source, the relay and the destination have been stopped.")
-            _explain_leftovers(job)
             raise typer.Exit(1) from None
-        except LinkError:
-            _explain_leftovers(job)
-            raise
 
 
-def _explain_leftovers(job: "Job") -> None:
-    if job.receive:
-        say(f"{job.receive} is written only when whole. Any part is beside it, as .partial.")
+@contextlib.contextmanager
+def _explaining_leftovers(receive: Path | None) -> Iterator[None]:
+    """If the run breaks off, say what there is of the file."""
+    from modem.transfer.spool import partials_of
+
+    older = partials_of(receive) if receive else []
+    try:
+        yield
+    except (LinkError, KeyboardInterrupt, typer.Exit):
+        if receive:
+            new = [path for path in partials_of(receive) if path not in older]
+            kept = f"What arrived is in {new[0]}, and may have gaps." if new else "No part is kept."
+            say(f"{output_name(receive)} is written only when whole. {kept}")
+        raise

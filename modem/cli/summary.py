@@ -1,16 +1,19 @@
 """A report as a person reads it, and the exit status that goes with it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from modem.cli.output import print_json, say
 from modem.errors import LinkError
+from modem.files import STANDARD
 
 if TYPE_CHECKING:
     from modem.runtime.report import Report
 
-_SPANS_SHOWN = 20
+_SPANS_SHOWN = 8
+_MOST_REPAIR = 10
 Line = tuple[str, str]
 Spans = Sequence[tuple[int, int | None]]
 
@@ -27,33 +30,63 @@ def print_report(report: "Report", as_json: bool, said: Sequence[str] = ()) -> N
             print(f"{name:<14}{text}")
 
 
+def output_name(receive: Path) -> str:
+    return "standard output" if receive == STANDARD else str(receive)
+
+
 def require_whole(report: "Report", receive: Path | None) -> None:
-    """Fail, naming the bytes, if a file was on its way and not all of it came."""
+    """Fail if a file was on its way and not all of it came. Say what is lost, and what helps."""
     if report.complete:
+        how = "every frame passed its CRC"
+        if report.frames_repaired is not None:
+            how = f"{report.frames_repaired:,} frames were repaired, and its SHA-256 is right"
         if receive:
-            say(f"Wrote {receive}: every frame passed its CRC.")
+            say(f"Wrote {output_name(receive)}: {how}.")
         return
-    message = f"data was lost. Missing bytes: {_spans(report.missing_bytes or [], limit=None)}."
+    lines = [f"data was lost. Missing bytes: {_spans(report.missing_bytes or [])}."]
     if receive:
-        message += f" {receive} was not written."
-    if report.partial_file:
-        message += f" What arrived is in {report.partial_file}, with zeros in the gaps."
-    raise LinkError(message)
+        part = f" What arrived is in {report.partial_file}, with zeros in the gaps."
+        lines.append(f"{output_name(receive)} was not written." + part * bool(report.partial_file))
+    raise LinkError("\n".join([*lines, *_remedies(report)]))
 
 
-def _spans(spans: Spans, limit: int | None = _SPANS_SHOWN) -> str:
-    """Ranges with both ends included."""
+def _remedies(r: "Report") -> Iterator[str]:
+    from modem.transfer.repair import share_needed
+
+    spans, ok = r.lost_frames or [], r.frames_ok or 0
+    if not ok:
+        yield "No frame arrived. Check the SNR, and that all nodes have the same scenario."
+        return
+    if r.frames_sent is None and spans and spans[-1][1] is None:
+        yield "The end of the file never came: it was lost, or the stream was cut short."
+    gaps = sum(stop - start for start, stop in spans if stop is not None)
+    sent = r.frames_sent or max(ok + gaps, r.frames_detected or 0)
+    if (lost := sent - ok) <= 0:
+        return
+    share = share_needed(sent - (r.repair_frames or 0), lost / sent)
+    step = 10 ** math.floor(math.log10(share) - 1)
+    remedy = f"--repair {math.ceil(share / step) * step:.2g} at the source should make up for that"
+    if share > _MOST_REPAIR:
+        remedy = "That is too many for --repair: raise the SNR, or add a code (fec.code)"
+    yield f"{lost:,} of {sent:,} frames were lost. {remedy}."
+    if r.relay_silent_slots and r.relay_word_errors and 2 * r.relay_word_errors >= lost:
+        yield (
+            f"The relay sensed a slot wrongly in {r.relay_word_errors:,} frames. A longer sensing "
+            "window (relay.sense_symbols) makes that rarer."
+        )
+
+
+def _spans(spans: Spans) -> str:
+    """The first ranges, with both ends included."""
 
     def text(start: int, stop: int | None) -> str:
         if stop is None:
             return f"{start} to the end"
         return {0: "none, but the end mark", 1: f"{start}"}.get(stop - start, f"{start}-{stop - 1}")
 
-    shown = spans[: limit or 200]
-    more = len(spans) - len(shown)
-    return ", ".join(
-        text(*span) for span in shown
-    ) + f", and {more:,} more ranges that --json lists" * bool(more)
+    more = len(spans[_SPANS_SHOWN:])
+    shown = ", ".join(text(*span) for span in spans[:_SPANS_SHOWN])
+    return shown + f", and {more:,} more ranges that --json lists" * bool(more)
 
 
 def _link(r: "Report") -> Iterator[Line]:
@@ -77,8 +110,11 @@ def _frames(r: "Report") -> Iterator[Line]:
     text = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count is not None)
     if text:
         yield "frames", text + ("" if r.fer is None else f"; FER {r.fer:.3g}")
+    repair = {"of the frames sent": r.repair_frames, "lost frames rebuilt": r.frames_repaired}
+    if parts := [f"{count:,} {name}" for name, count in repair.items() if count is not None]:
+        yield "repair", "; ".join(parts)
     if r.lost_frames:
-        yield "lost frames", _spans(r.lost_frames, 8)
+        yield "lost frames", _spans(r.lost_frames)
     if r.false_detections:
         yield "false frames", f"{r.false_detections:,} detections where none was sent"
 

@@ -61,6 +61,8 @@ def sweep(
     snrs_db, axes = parse_range(snr, "--snr"), _parse_axes(axis or [])
     loaded = options.scenario_from(scenario, settings, seed=seed)
     hop = options.swept_hop(hop, settings, loaded)
+    if loaded.transfer.repair or "transfer.repair" in axes:
+        say("note: repair is for files, and a sweep sends test frames without it")
     options.announce_compiling()
     from modem.measure.sweep.curves import groups_of
     from modem.measure.sweep.plan import Budget

@@ -1,1 +1,1 @@
-"""ZeroMQ streams and capture files."""
+"""ZeroMQ streams, pipes and capture files."""

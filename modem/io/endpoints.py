@@ -1,12 +1,16 @@
 """ZeroMQ endpoints as users type them."""
 
+import os
 import re
+import socket
+import stat
 from dataclasses import dataclass
 
 from modem.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 ANY_FREE_PORT = f"tcp://{LOOPBACK}:*"
+IN_USE = "the address is already in use. Stop what holds it, or choose another"
 _TCP = re.compile(
     r"(?:tcp://)?(?:(?P<host>[\w.*-]*|\[[0-9a-fA-F:]+\]):)?(?P<port>[0-9]{1,9}|\*)", re.ASCII
 )
@@ -39,3 +43,21 @@ def endpoint(text: str, bind: bool, publish: bool = False) -> Endpoint:
         raise InputError(f"{text}: this end connects, so it needs a host and a port in place of *")
     host = LOOPBACK if host in (None, "", "localhost") else host
     return Endpoint(f"tcp://{host}:{port}", bind, publish)
+
+
+def check_free(address: str) -> None:
+    """ZeroMQ deletes whatever is at an ipc:// path. Only a socket that nobody holds may go."""
+    path = address.removeprefix("ipc://")
+    if path == address or not os.path.lexists(path):
+        return
+    if not stat.S_ISSOCK(os.lstat(path).st_mode):
+        raise InputError(f"cannot listen on {address}: {path} exists, and would be destroyed")
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.setblocking(False)
+        try:
+            probe.connect(path)
+        except (ConnectionRefusedError, FileNotFoundError):
+            return
+        except OSError:
+            pass
+    raise InputError(f"cannot listen on {address}: {IN_USE}")

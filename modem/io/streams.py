@@ -8,7 +8,6 @@ import termios
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -17,37 +16,35 @@ from zmq.utils.monitor import recv_monitor_message
 
 from modem.arrays import Samples
 from modem.errors import InputError, LinkError
-from modem.io.endpoints import Endpoint
+from modem.io.endpoints import IN_USE, Endpoint, check_free
+from modem.io.ports import NOTICE_SECONDS, POLL_MS, Control, Input, Output
 from modem.io.tags import header_length
 
 MAX_MESSAGE_BYTES = 64 << 20
 # ZeroMQ drops a peer that passes its own limit, and gives no reason. So that one lies higher.
 _SOCKET_LIMIT_BYTES = 512 << 20
 _QUEUED_MESSAGES = 4
-_POLL_MS = 100
-_NOTICE_SECONDS = 2.0
+_REDIAL_SECONDS = 0.3
+_MAX_KEY_BYTES = 255
 _GATHER_SAMPLES = 1 << 16
-
-
-class Stopped(Exception):
-    """The node was asked to stop."""
-
-
-@dataclass
-class Control:
-    """What the person or the program that runs a node wants while it waits."""
-
-    notify: Callable[[str], None] = lambda message: None
-    stop: threading.Event = field(default_factory=threading.Event)
-    peer_timeout: float | None = None  # for a first sample, or for a receiver to appear
-    idle_timeout: float | None = None  # for the next sample
+_NOTHING = np.zeros(0, np.complex64)
+_ARRIVALS = zmq.EVENT_CONNECTED | zmq.EVENT_ACCEPTED
+_EVENTS = (
+    _ARRIVALS | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+)
+_WRONG_TYPE = (
+    "the peer has another socket type. PUSH goes with PULL, and PUB with SUB (--pub, --sub). "
+    "REQ/REP is not supported"
+)
 
 
 class _Stream:
     """A socket that knows whether it has a peer."""
 
     def __init__(self, kind: int, end: Endpoint, control: Control, options: dict[int, int]) -> None:
-        self._control = control
+        if end.bind:
+            check_free(end.address)
+        self._control, self._end = control, end
         self._context = zmq.Context()
         self._socket = self._context.socket(kind)
         self._socket.linger = 0
@@ -55,31 +52,50 @@ class _Stream:
         self._socket.ipv6 = "[" in end.address
         for option, value in options.items():
             self._socket.setsockopt(option, value)
-        events = zmq.EVENT_CONNECTED | zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED
-        self._monitor = self._socket.get_monitor_socket(events)
-        self._peers: set[int] = set()  # their file descriptors
-        self._departures = 0
+        self._socket.monitor("inproc://events", _EVENTS)
+        self._monitor = self._context.socket(zmq.PAIR)
+        self._monitor.hwm = 0  # a full queue of events would block the socket
+        self._monitor.connect("inproc://events")
+        self._peers: list[int] = []  # their file descriptors
+        self._strangers: list[int] = []  # connected, and not yet known to be of the right type
+        self._departures, self._wrong_type = 0, False
+        self._given_up_at: float | None = None
         try:
             (self._socket.bind if end.bind else self._socket.connect)(end.address)
         except zmq.ZMQError as error:
             self.close()
             verb, reason = "listen on" if end.bind else "connect to", zmq.strerror(error.errno or 0)
-            if error.errno == zmq.EADDRINUSE:
-                reason = "the address is already in use. Stop what holds it, or choose another port"
+            reason = IN_USE if error.errno == zmq.EADDRINUSE else reason
             raise InputError(f"cannot {verb} {end.address}: {reason}") from None
         self.address = self._socket.last_endpoint.decode() if end.bind else end.address  # type: ignore[union-attr]
 
     def _has_peer(self) -> bool:
         while self._monitor.poll(0):
-            event = recv_monitor_message(self._monitor)
-            left = event["event"] == zmq.EVENT_DISCONNECTED
-            (self._peers.discard if left else self._peers.add)(int(event["value"]))
-            self._departures += left
+            message = recv_monitor_message(self._monitor)
+            event, descriptor = message["event"], int(message["value"])
+            self._given_up_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
+            if event & _ARRIVALS:
+                self._strangers.append(descriptor)
+            elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED and self._strangers:
+                self._peers.append(self._strangers.pop())
+                self._wrong_type = False
+            elif event == zmq.EVENT_DISCONNECTED and descriptor in self._peers:
+                self._peers.remove(descriptor)
+                self._departures += 1
+            elif event == zmq.EVENT_DISCONNECTED and descriptor in self._strangers:
+                self._strangers.remove(descriptor)
+                self._wrong_type = True
         return bool(self._peers)
 
-    def _check_stop(self) -> None:
-        if self._control.stop.is_set():
-            raise Stopped
+    def _redial(self) -> None:
+        """After a peer of the wrong type, ZeroMQ never tries again. Call with nothing queued."""
+        if self._has_peer() or self._end.bind or self._given_up_at is None:
+            return
+        if time.monotonic() > self._given_up_at + _REDIAL_SECONDS:
+            self._given_up_at = None
+            with contextlib.suppress(zmq.ZMQError):
+                self._socket.disconnect(self.address)
+            self._socket.connect(self.address)
 
     def close(self) -> None:
         self._context.destroy(linger=0)
@@ -91,46 +107,85 @@ class _Stream:
         self.close()
 
 
-class Sender(_Stream):
-    """Loses nothing: it waits for its first receiver, and for a slow one. With PUB too."""
+class Sender(_Stream, Output):
+    """It waits while it has no receiver, and for a slow one. With PUB too."""
 
     _draining = False
 
     def __init__(self, end: Endpoint, control: Control) -> None:
-        options: dict[int, int] = {zmq.SNDTIMEO: _POLL_MS, zmq.IMMEDIATE: 1}
+        options: dict[int, int] = {zmq.SNDTIMEO: POLL_MS, zmq.IMMEDIATE: 1}
         if end.publish:
             options[zmq.XPUB_NODROP] = 1
         super().__init__(zmq.XPUB if end.publish else zmq.PUSH, end, control, options)
         self._subscribed = not end.publish
+        self._left_early = 0
 
     def send(self, block: Samples) -> None:
         if block.size:
-            self._send(block.data)
+            self._send(block.data, self._control.idle_timeout)
 
-    def _send(self, message: bytes | memoryview) -> None:
-        alone_since, told = time.monotonic(), False
+    def _has_listener(self) -> bool:
+        """PUB discards what nobody has subscribed to, so subscriptions are followed to the end."""
+        while self._end.publish and self._socket.poll(0 if self._subscribed else POLL_MS):
+            change = self._socket.recv()
+            if len(change) == 1:  # one with a key would match none of our messages
+                self._subscribed = change == b"\x01"
+        return self._subscribed
+
+    def _try(self, message: bytes | memoryview) -> bool:
+        self._has_peer()
+        self._left_early = self._departures
+        if self._has_listener():
+            with contextlib.suppress(zmq.Again):
+                self._socket.send(message, copy=False)
+                return True
+        return False
+
+    def _send(self, message: bytes | memoryview, patience: float | None) -> None:
+        """`patience` is how long a receiver that has left may take to come back."""
+        alone_since, told = time.monotonic(), ""
         while True:
-            self._check_stop()
-            if self._subscribed:
-                with contextlib.suppress(zmq.Again):
-                    self._socket.send(message, copy=False)
-                    return
-            elif self._socket.poll(_POLL_MS):
-                self._subscribed = self._socket.recv()[:1] == b"\x01"
-            if self._has_peer() and self._subscribed:
+            self._control.check_stop()
+            if self._try(message):
+                return
+            self._redial()
+            if self._peers and self._subscribed:
                 alone_since = time.monotonic()
             waited, limit = time.monotonic() - alone_since, self._control.peer_timeout
+            if self._departures and (limit := limit or patience) and waited > limit:
+                raise LinkError(
+                    f"the receiver at {self.address} went away before the end of the stream, "
+                    f"and none came in {limit:g} s"
+                )
+            why = f": {_WRONG_TYPE}" * self._wrong_type
             if limit and waited > limit:
-                raise LinkError(f"no receiver came to {self.address} in {limit:g} s")
-            if waited > _NOTICE_SECONDS and not told:
-                self._control.notify(f"waiting for a receiver at {self.address}")
-                told = True
+                raise LinkError(f"no receiver came to {self.address} in {limit:g} s{why}")
+            notice = f"waiting for a receiver at {self.address}{why}"
+            if waited > NOTICE_SECONDS and notice != told:
+                self._control.notify(told := notice)
 
     def mark_end(self) -> None:
-        self._send(b"")
+        self._send(b"", self._control.parting_seconds)
+
+    def abandon(self) -> None:
+        deadline = time.monotonic() + self._control.parting_seconds
+        while not self._draining and self._has_peer() and time.monotonic() < deadline:
+            if self._try(b""):
+                self._drain(lambda: time.monotonic() < deadline)
+
+    def notes(self) -> list[str]:
+        note = (
+            f"a receiver at {self.address} left {self._left_early} time(s) before the end, "
+            "and may have missed what was on its way to it"
+        )
+        return [note] if self._left_early else []
 
     def drain(self) -> None:
         """Close, and wait until all that is queued has left."""
+        self._drain(lambda: not self._control.stop.is_set())
+        self._control.check_stop()
+
+    def _drain(self, go_on: Callable[[], bool]) -> None:
         # A receiver whose queue is full drops what it hasn't read when a Unix socket hangs up.
         # So a second descriptor holds the connection open until the system has passed it all on.
         hangs_up = self._has_peer() and self.address.startswith("ipc://")
@@ -146,8 +201,7 @@ class Sender(_Stream):
             self._draining = True
             closing = threading.Thread(target=self._context.term, daemon=True)
             closing.start()
-            while closing.is_alive() or any(map(_has_unread_bytes, held)):
-                self._check_stop()
+            while (closing.is_alive() or any(map(_has_unread_bytes, held))) and go_on():
                 time.sleep(0.005)
 
     def close(self) -> None:
@@ -173,17 +227,14 @@ class Tap(_Stream):
             self._socket.send(block.data, zmq.DONTWAIT, copy=False)
 
 
-class Receiver(_Stream):
-    """After the stream ends, `timed_out` tells whether it was by silence and not by its mark."""
-
+class Receiver(_Stream, Input):
     def __init__(self, end: Endpoint, control: Control) -> None:
         kind = zmq.SUB if end.publish else zmq.PULL
         super().__init__(kind, end, control, {zmq.MAXMSGSIZE: _SOCKET_LIMIT_BYTES})
         if end.publish:
             self._socket.subscribe(b"")
-        self.idle_timeout = control.idle_timeout
-        self.started: float | None = None
-        self.timed_out = self._ended = False
+        Input.__init__(self, control, self.address)
+        self._key: bytes | None = None
         self._fault: InputError | None = None
 
     def receive(self) -> Samples | None:
@@ -192,7 +243,6 @@ class Receiver(_Stream):
             raise self._fault
         if self._ended or not self._wait():
             return None
-        self.started = self.started or time.perf_counter()
         parts: list[Samples] = []
         gathered = 0
         while not (self._ended or self._fault) and gathered < _GATHER_SAMPLES:
@@ -203,45 +253,52 @@ class Receiver(_Stream):
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _next_message(self) -> Samples:
-        # With a key, PUB sends that as a part of its own before the samples.
-        message = self._socket.recv_multipart(copy=False)[-1].buffer
-        self._ended = not len(message)
+        parts = [part.buffer for part in self._socket.recv_multipart(copy=False)]
+        if self._end.publish and len(parts) > 1 and _is_key(parts[0]):
+            self._key = bytes(parts.pop(0))
+        self._ended = not any(map(len, parts))
+        blocks = []
         try:
-            return decode_message(message, self.address)
+            for part in parts:
+                blocks.append(decode_message(part, self.address))
         except InputError as error:  # raised once the samples before it are safe
             self._fault = error
-            return np.zeros(0, np.complex64)
+        return blocks[0] if len(blocks) == 1 else np.concatenate([_NOTHING, *blocks])
 
-    def _wait(self) -> bool:
-        since, told = time.monotonic(), ""
-        while True:
-            self._check_stop()
-            if self._socket.poll(_POLL_MS):
-                return True
-            waited = time.monotonic() - since
-            limit = self.idle_timeout if self.started else self._control.peer_timeout
-            if limit and waited > limit:
-                if not self.started:
-                    raise LinkError(
-                        f"no samples came from {self.address} in {limit:g} s: {self._why()}"
-                    )
-                self.timed_out = self._ended = True
-                return False
-            if waited > _NOTICE_SECONDS and (why := self._why()) != told:
-                self._control.notify(f"waiting for samples from {self.address}: {why}")
-                told = why
+    def _ready(self) -> bool:
+        if self._socket.poll(POLL_MS):
+            return True
+        self._redial()
+        return False
+
+    @property
+    def deserted(self) -> bool:
+        return self.timed_out and not self._has_peer()
+
+    def notes(self) -> list[str]:
+        note = f"messages began with a part such as {self._key!r:.40}, which was taken for a key"
+        return [note] if self._key else []
 
     def _why(self) -> str:
         if self._has_peer():
             return "a peer is connected, and silent"
+        if self._wrong_type:
+            return _WRONG_TYPE
         if self._departures and self.started:
             return "the peer went away, and may be started again"
         if self._departures:
             return (
-                "the peer went away. It stopped, mixes PUSH/PULL with PUB/SUB, or sent a message "
-                f"far larger than the limit of {MAX_MESSAGE_BYTES >> 20} MiB"
+                "the peer went away. It stopped, or sent a message far larger than the limit of "
+                f"{MAX_MESSAGE_BYTES >> 20} MiB"
             )
         return "no peer is there yet"
+
+
+def _is_key(part: memoryview) -> bool:
+    """PUB may send a key as a first part. A key is short, and is text or can't be samples."""
+    if len(part) > _MAX_KEY_BYTES or header_length(part):
+        return False
+    return bool(len(part) % 8) or all(32 <= byte < 127 for byte in part)
 
 
 def decode_message(message: memoryview, sender: str) -> Samples:

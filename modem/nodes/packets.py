@@ -4,6 +4,9 @@
 
 The header is a big-endian word of three flags and a 29-bit sequence number. It comes last so that
 the time bits, which come first, differ from frame to frame.
+
+SHORT without END marks the packets that close a file with repair. Their 29 bits hold the low bits
+of two numbers: how many packets the repair protects, and their own.
 """
 
 import zlib
@@ -19,6 +22,8 @@ END = 1 << 31  # the last packet of a transmission
 SHORT = 1 << 30  # the user bytes end early, with 0x80 and zeros after them
 PATTERN = 1 << 29  # test data, and no file
 MAX_PACKETS = 1 << 29
+_NUMBER_BITS, _COUNT_BITS = 15, 14
+_LOOK_BACK = 1 << 12  # how far behind the last packet such a number may lie, after a restart
 _CRC_RESIDUE = 0x2144DF1C  # of any data followed by its own CRC
 
 
@@ -30,19 +35,21 @@ class Contents:
     headers: Indices
     data: Bits  # [packet, user byte]
     lengths: Indices
-
-    @property
-    def sequences(self) -> Indices:
-        return self.headers & (MAX_PACKETS - 1)
+    sequences: Indices
+    protected: Indices  # how many packets the repair protects, where the header says; otherwise 0
 
 
 class PacketFormat:
-    """Seals and opens the packets of one layout. They are rows of bytes, as on the air."""
+    """Seals and opens the packets of one layout. They are rows of bytes, as on the air.
+
+    Open a stream's packets in order: numbers that come cut short are completed from earlier ones.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.bits = layout.packet_bits
         self.user_bytes = layout.user_bytes
         self._whitening = np.packbits(fixed_bits("whitening", self.bits))
+        self._last = self._last_plain = 0
 
     def seal(self, data: Bits, headers: Indices) -> Bits:
         """Packets from rows of user bytes."""
@@ -60,10 +67,34 @@ class PacketFormat:
             ok &= plain[:, -1] == 0
         headers = plain[:, size : size + 4].copy().view(">u4")[:, 0].astype(np.int64)
         lengths = np.full(len(plain), size)
-        for row in np.flatnonzero(ok & (headers & SHORT != 0)):
+        kinds = headers & (END | SHORT)
+        for row in np.flatnonzero(ok & (kinds == END | SHORT)):
             used = plain[row, :size].tobytes().rstrip(b"\0")
             ok[row], lengths[row] = used.endswith(b"\x80"), len(used) - 1
-        return Contents(ok, headers, plain[:, :size], lengths)
+        numbers = self._numbers(headers, np.flatnonzero(ok), kinds == SHORT)
+        return Contents(ok, headers, plain[:, :size], lengths, *numbers)
+
+    def _numbers(self, headers: Indices, good: Indices, cut: Flags) -> tuple[Indices, Indices]:
+        numbers, protected = headers & (MAX_PACKETS - 1), np.zeros_like(headers)
+        for row in good if cut[good].any() else good[-1:]:
+            field = int(numbers[row])
+            if cut[row]:
+                protected[row] = _completed(field >> _NUMBER_BITS, _COUNT_BITS, self._last_plain)
+                numbers[row] = self._last = _completed(field, _NUMBER_BITS, self._last)
+            else:
+                self._last = self._last_plain = field
+        return numbers, protected
+
+
+def repair_headers(numbers: Indices, protected: int) -> Indices:
+    """The headers of packets that hold a trailer or repair."""
+    return SHORT | protected % (1 << _COUNT_BITS) << _NUMBER_BITS | numbers % (1 << _NUMBER_BITS)
+
+
+def _completed(field: int, bits: int, last: int) -> int:
+    """The first number that ends in these bits, from a little before `last` on."""
+    floor = max(0, last - _LOOK_BACK)
+    return floor + (field - floor) % (1 << bits)
 
 
 def packet_count(size: int, user_bytes: int) -> int:

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from modem.errors import InputError, describe
-from modem.files import check_writable, make_folder, replace_file
+from modem.files import STANDARD, check_output, make_folder, replace_file
 from modem.io.capture import Recorder, check_new_recording
 from modem.scenario.keys import as_tables
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of
 from modem.transfer.messages import FileMessage, Message, Pattern
+from modem.transfer.repair import RepairedFile
 
 DEFAULT_FRAMES = 1000
 TAPS = {
@@ -38,6 +39,7 @@ class Job:
     receive: Path | None = None
     record: Path | None = None
     pattern_seed: int | None = None  # where it is not the scenario's
+    repair_store: Path | None = None  # where the nodes share the repair packets, made once
 
     @property
     def _pattern_seed(self) -> int:
@@ -46,6 +48,8 @@ class Job:
     @functools.cached_property
     def message(self) -> Message | None:
         layout = layout_of(self.scenario)
+        if self.send is not None and (share := self.scenario.transfer.repair):
+            return RepairedFile(layout, self.send, share, self.repair_store)
         if self.send is not None:
             return FileMessage(layout, self.send)
         return None if self.frames is None else Pattern(layout, self._pattern_seed, self.frames)
@@ -70,12 +74,15 @@ def prepared(job: Job) -> Iterator[Job]:
     if job.receive is not None and job.send is None:
         raise InputError("there is a file to receive and none to send: add --send FILE")
     if job.receive is not None:
-        check_writable(job.receive)
+        check_output(job.receive)
     with contextlib.ExitStack() as stack:
         if job.send is None and job.frames is None:
             job = replace(job, frames=DEFAULT_FRAMES)
         elif job.send is not None:
             job = replace(job, send=_seekable(job.send, stack))
+            if job.scenario.transfer.repair:
+                store = stack.enter_context(tempfile.NamedTemporaryFile())
+                job = replace(job, repair_store=Path(store.name))
         _ = job.message  # opening it is the check
         if job.record is not None:
             _prepare_recording(job.record, job.send)
@@ -85,12 +92,15 @@ def prepared(job: Job) -> Iterator[Job]:
 def _seekable(path: Path, stack: contextlib.ExitStack) -> Path:
     """The file itself or, for a pipe or a file that doesn't state its size, a temporary copy."""
     try:
-        if path.is_file() and path.stat().st_size:
+        if path != STANDARD and path.is_file() and path.stat().st_size:
             return path.resolve()
-        if path.is_char_device() and path != Path("/dev/null"):
+        if path != STANDARD and path.is_char_device() and path != Path("/dev/null"):
             raise InputError(f"{path} is a device, which may never end: send a file or a pipe")
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "message")
-        with path.open("rb") as source, replace_file(copy) as target:
+        with (
+            open(0, "rb", closefd=False) if path == STANDARD else path.open("rb") as source,
+            replace_file(copy) as target,
+        ):
             shutil.copyfileobj(source, target)
     except OSError as error:
         raise InputError(f"cannot read {describe(error)}") from None

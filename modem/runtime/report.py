@@ -24,6 +24,8 @@ class Report:
     frames_detected: int | None = None
     frames_missed: int | None = None
     frames_ok: int | None = None
+    repair_frames: int | None = None
+    frames_repaired: int | None = None
     false_detections: int | None = None
     undetected_errors: int | None = None
     word_errors: int | None = None
@@ -130,6 +132,11 @@ def make_report(
         fields[f"{flow}_ber"] = _ratio(get(f"{flow}_bit_errors"), get(f"{flow}_bits"))
         share = getattr(layout, f"{flow}_bits") / layout.packet_bits
         fields[f"goodput_{flow}_bits_per_symbol"] = goodput and goodput * share
+    levels = _signal_to_noise(scenario, layout, known_paths)
+    if "ebn0_db" in levels and sent and (repair := get("repair_frames")):
+        levels["ebn0_db"] += 10 * math.log10(sent / (sent - repair))
+    elif "frames_repaired" in counts:  # there were repair frames, and how many is not known
+        levels.pop("ebn0_db", None)
     symbol_rate = scenario.waveform.sample_rate_hz / layout.samples_per_symbol
     baseline = conventional_layout(scenario)
     return Report(
@@ -140,7 +147,7 @@ def make_report(
         goodput_bits_per_second=goodput and goodput * symbol_rate,
         conventional_goodput_bits_per_symbol=baseline.error_free_goodput if baseline else None,
         latency_symbols=layout.latency_symbols,
-        **_signal_to_noise(scenario, layout, known_paths),
+        **levels,
         **fields,
         **outcome.fields,
         notes=outcome.notes,

@@ -37,6 +37,10 @@ class Stage(contextlib.ExitStack):
         recorder = self.job.recorder(tap, stem)
         return self.enter_context(recorder) if recorder else None
 
+    def _idle_repair(self) -> list[str]:
+        idle = self.job.scenario.transfer.repair and self.job.frames
+        return ["repair is for files, so the test frames went without it"] if idle else []
+
     def _observe(self, block: Samples, recorder: Recorder | None) -> None:
         self.samples += block.size
         self.watch(block)
@@ -82,7 +86,11 @@ class SourceStage(Stage):
         yield _silence(tail_samples(self.job.scenario))
 
     def finish(self) -> Outcome:
-        return Outcome({"frames_sent": self.frames, "samples": self.samples})
+        assert self.message
+        counts = {"frames_sent": self.frames, "samples": self.samples}
+        if repair := self.message.repair_frames:
+            counts["repair_frames"] = max(0, self.frames - (self.message.frames - repair))
+        return Outcome(counts, notes=self._idle_repair())
 
 
 class ReceivingStage(Stage):
@@ -140,14 +148,15 @@ class DestinationStage(ReceivingStage):
     def __init__(self, job: Job, channel: bool = True, certain: bool = True) -> None:
         super().__init__(job, "relay_destination", channel)
         self.destination = self.scheme.destination()
-        self.reassembly = Reassembly(self.layout.user_bytes, job.receive)
+        may_repair = not (certain and self.message) or bool(job.scenario.transfer.repair)
+        self.reassembly = Reassembly(self.layout.user_bytes, job.receive, may_repair)
         self.callback(self.reassembly.close)
         self._counter = None
         if self.message:
             self._counter = DestinationCounter(self.layout, self.message, self._delay)
         self._certain = certain
         self._heard = self._recorder("destination-rx")
-        self.frames = self._frames_ok = self._user_bytes = 0
+        self.frames = self._frames_ok = 0
 
     def process(self, block: Samples, index: int = 0) -> list[Frames]:
         """Take a block from the relay or, with `index` 1, from the source."""
@@ -158,7 +167,6 @@ class DestinationStage(ReceivingStage):
             contents = frames.contents
             self.frames += len(frames)
             self._frames_ok += int(np.count_nonzero(contents.ok))
-            self._user_bytes += int(contents.lengths[contents.ok].sum())
             self._health.watch_frames(frames.starts, frames.lead.gain, frames.lead.noise)
             self.reassembly.take(contents)
             if self._counter:
@@ -184,12 +192,11 @@ class DestinationStage(ReceivingStage):
         if self.frames > 2 and not self._frames_ok and not self._certain:
             notes.append("no frame passed its CRC: unless the SNR is low, the scenarios differ")
         undetected = errors.get("undetected_errors", 0)
-        size = message.size if message and whole_stream else None
-        delivery = self.reassembly.finish(size, trusted=not undetected)
+        delivery = self.reassembly.finish(message if whole_stream else None, trusted=not undetected)
         counts = {
             "frames_detected": self.frames,
             "frames_ok": self._frames_ok - undetected,
-            "user_bits": 8 * max(0, self._user_bytes - undetected * self.layout.user_bytes),
+            "user_bits": 8 * max(0, delivery.user_bytes - undetected * self.layout.user_bytes),
             "airtime_symbols": self.samples // self.layout.samples_per_symbol,
             "samples": self.samples,
             "bad_samples": self.destination.input.bad_samples,
@@ -200,6 +207,10 @@ class DestinationStage(ReceivingStage):
             on_air = delivery.frames_sent + self.layout.lag_frames
             counts["frames_sent"] = delivery.frames_sent
             counts["airtime_symbols"] = on_air * self.layout.frame_symbols
+            if delivery.repair_frames is not None:
+                counts["repair_frames"] = delivery.repair_frames
+        if delivery.frames_repaired is not None:
+            counts["frames_repaired"] = delivery.frames_repaired
         fields = {
             "complete": not delivery.lost_frames,
             "lost_frames": delivery.lost_frames,
@@ -208,4 +219,4 @@ class DestinationStage(ReceivingStage):
             else delivery.missing_bytes,
             "partial_file": delivery.partial_file,
         }
-        return Outcome(counts, fields, notes + delivery.notes)
+        return Outcome(counts, fields, self._idle_repair() + notes + delivery.notes)

@@ -1,8 +1,10 @@
 """What is sent: a file, or a seeded test pattern. Either gives any of its packets on demand."""
 
+import contextlib
 import itertools
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,8 @@ _PAGE_BYTES = 1 << 16
 
 class Message(ABC):
     """`size` user bytes in `frames` packets."""
+
+    repair_frames = 0
 
     def __init__(self, layout: Layout, size: int, flags: int) -> None:
         self._format, self._flags = PacketFormat(layout), flags
@@ -90,15 +94,20 @@ class FileMessage(Message):
 
     def _rows(self, first: int, count: int) -> Bits:
         rows = np.zeros((count, self._format.user_bytes), np.uint8)
+        with self._opened() as file:
+            os.preadv(file, [rows.reshape(-1).data], first * self._format.user_bytes)
+        return rows
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[int]:
+        """The file's descriptor. What was read is good only if the file is still the same."""
         try:
             with self.path.open("rb") as file:
-                file.seek(first * self._format.user_bytes)
-                file.readinto(rows.reshape(-1).data)
+                yield file.fileno()
                 if _stamp(file.fileno()) != self._stamp:
                     raise LinkError(f"{self.path} changed while it was being sent")
         except OSError as error:
             raise LinkError(f"cannot go on reading {describe(error)}") from None
-        return rows
 
 
 def _stamp(descriptor: int) -> tuple[int, int]:

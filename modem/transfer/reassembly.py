@@ -1,20 +1,22 @@
-"""Putting packets back together, and saying exactly what is missing."""
+"""Putting packets back together, repairing what can be, and saying exactly what is missing."""
 
 import itertools
-import os
-import shutil
-import tempfile
+from array import array
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from modem.errors import LinkError
-from modem.files import check_writable, replace_file, write_all, writing
+from modem.arrays import Flags, Indices
+from modem.errors import InputError, LinkError
 from modem.nodes.packets import END, PATTERN, Contents, packet_count
+from modem.transfer import erasure
+from modem.transfer.messages import Message
+from modem.transfer.repair import TRAILER_BYTES, Trailer, digest_of
+from modem.transfer.spool import Spool, partials_of
 
-# A list of gaps stops growing here: the last one then covers all later ones.
-MAX_GAPS = 100_000
+# Lists of gaps stop growing here, in a report and in memory: the last then covers all later ones.
+MAX_GAPS, _MAX_GAPS_HELD = 100_000, 4_000_000
 Span = tuple[int, int | None]  # start and stop; no stop where the end is not known
 
 
@@ -25,38 +27,124 @@ class Delivery:
     frames_sent: int | None
     lost_frames: list[Span]
     missing_bytes: list[Span] | None  # None for a test pattern
+    user_bytes: int  # that arrived or were rebuilt
+    repair_frames: int | None = None
+    frames_repaired: int | None = None
     partial_file: str | None = None
     notes: list[str] = field(default_factory=list)
 
 
-class Reassembly:
-    """Collects the packets that passed their CRC. The output file appears only if it is whole."""
+class _Transmission:
+    """What is known of one transmission. Packet n's bytes lie at row n of the spool."""
 
-    def __init__(self, user_bytes: int, output: Path | None) -> None:
-        self._user_bytes, self._output = user_bytes, output
-        self._spool = None
-        if output:
-            check_writable(output)
-            with writing(output):
-                folder = output.parent if output.is_file() or not output.exists() else None
-                self._spool = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
-        self._next = self.restarts = 0
-        self._gaps: list[Span] = []
-        self._size: int | None = None
-        self._is_pattern = self._keeping_first = False
+    def __init__(self, width: int, spool: Spool | None) -> None:
+        self.width, self.spool = width, spool
+        self.next = self.packets = 0
+        self.edges = array("I")  # the start and the stop of each gap, in turn
+        self.size: int | None = None
+        self.frames: int | None = None
+        self.protected = 0  # stays 0 without repair
+        self.is_pattern = self.failed_check = False
+        self.repaired: int | None = None  # set once the file has passed its check
+        self._tried_at = 0
 
     @property
     def ended(self) -> bool:
-        """Whether the packet with the end mark has come."""
-        return self._size is not None
+        return self.frames is not None and self.next >= self.frames
+
+    def add(self, contents: Contents, rows: Indices, first: int) -> None:
+        """Take packets with consecutive numbers. They count only once they are stored."""
+        header, stop = int(contents.headers[rows[-1]]), first + len(rows)
+        length = (len(rows) - 1) * self.width + int(contents.lengths[rows[-1]])
+        if self.spool and self.repaired is None:
+            self.spool.write(first * self.width, memoryview(contents.data[rows].tobytes())[:length])
+        if first > self.next and len(self.edges) == 2 * _MAX_GAPS_HELD:
+            self.edges[-1] = first
+        elif first > self.next:
+            self.edges.extend((self.next, first))
+        self.next, self.packets = stop, self.packets + len(rows)
+        self.is_pattern = bool(header & PATTERN)
+        if header & END:
+            self.size, self.frames = first * self.width + length, stop
+        self.protected = self.protected or int(contents.protected[rows[-1]])
+        if first < self.protected <= stop:
+            holders = np.arange(max(0, self._trailer_at) // self.width, self.protected)
+            if self.arrived(holders).all():
+                self._read_trailer()
+
+    def arrived(self, numbers: Indices) -> Flags:
+        gaps_edges = np.searchsorted(np.asarray(self.edges), numbers, side="right")
+        return (gaps_edges % 2 == 0) & (numbers < self.next)
+
+    def gaps(self, stop: int | None) -> Indices:
+        """The start and stop of each gap before packet `stop`, or before the last that came."""
+        edges = np.array([*self.edges, self.next, max(self.next, stop or 0)]).reshape(-1, 2)
+        edges = edges if stop is None else np.minimum(edges, stop)
+        return np.asarray(edges[edges[:, 0] < edges[:, 1]])
+
+    @property
+    def _trailer_at(self) -> int:
+        return self.protected * self.width - TRAILER_BYTES
+
+    def _read_trailer(self) -> Trailer | None:
+        if not self.spool or self._trailer_at < 0:
+            return None
+        data = self.spool.read(self._trailer_at, TRAILER_BYTES)
+        if trailer := Trailer.unpack(data, self.protected, self.width):
+            self.size, self.frames = trailer.size, trailer.frames
+        return trailer
+
+    def is_whole(self) -> bool:
+        """Whether all of the file is there, after any repair that is possible."""
+        if not self.protected:
+            return self.ended and not self.edges
+        if self.repaired is None and self.spool and self._tried_at < self.next:
+            self._tried_at = self.next
+            self._repair(self.spool)
+        return self.repaired is not None
+
+    def _repair(self, spool: Spool) -> None:
+        if self.packets < self.protected:
+            return
+        rows, told = erasure.Rows(self.width, spool.read, spool.write), (self.size, self.frames)
+        gaps = self.gaps(self.protected)
+        if erasure.decode(rows, self.protected, max(self.next, self.protected), self.arrived):
+            trailer = self._read_trailer()
+            self.failed_check = not trailer or digest_of(spool.read, trailer.size) != trailer.digest
+            if not self.failed_check:
+                self.repaired = int(np.diff(gaps).sum())
+                return
+        self.size, self.frames = told
+        for start, stop in gaps.tolist():  # what was rebuilt can't be checked, so it is not kept
+            for number in range(start, min(stop, self.next)):
+                spool.write(number * self.width, bytes(self.width))
+
+
+class Reassembly:
+    """Collects the packets that passed their CRC. The output file appears only if it is whole.
+
+    With no output the packets are still kept, unless `may_repair` rules repair frames out.
+    """
+
+    def __init__(self, user_bytes: int, output: Path | None, may_repair: bool = True) -> None:
+        self._user_bytes, self._output, self._may_repair = user_bytes, output, may_repair
+        self._spool = Spool(output)
+        self._kept = _Transmission(user_bytes, self._spool)
+        self._next = self.restarts = self._other_bytes = 0
+        self._keeping_first = False
+
+    @property
+    def ended(self) -> bool:
+        """Whether the transmission's last packet has come."""
+        return self._kept.ended
 
     @property
     def frames(self) -> int | None:
-        """How many frames the end mark says there are."""
-        return self._frames_of(self._size)
+        """How many frames the end mark or the trailer says there are."""
+        return self._kept.frames
 
-    def _frames_of(self, size: int | None) -> int | None:
-        return None if size is None else packet_count(size, self._user_bytes)
+    def is_whole(self) -> bool:
+        return self._kept.is_whole()
 
     def take(self, contents: Contents) -> None:
         rows = np.flatnonzero(contents.ok)
@@ -67,85 +155,92 @@ class Reassembly:
         for start, stop in itertools.pairwise([0, *(breaks + 1), rows.size] if rows.size else []):
             self._take_run(contents, rows[start:stop], int(sequences[start]))
 
-    def _take_run(self, contents: Contents, rows: np.ndarray, first: int) -> None:
+    def _take_run(self, contents: Contents, rows: Indices, first: int) -> None:
         if first < self._next or (self.ended and not self._keeping_first):
             self._restart()
-        expected, self._next = self._next, first + len(rows)
+        self._next = first + len(rows)
         if self._keeping_first:
+            self._other_bytes += int(contents.lengths[rows][contents.protected[rows] == 0].sum())
             return
-        if first > expected:
-            full = len(self._gaps) == MAX_GAPS
-            self._gaps.append((self._gaps.pop()[0] if full else expected, first))
-        header = int(contents.headers[rows[-1]])
-        self._is_pattern = bool(header & PATTERN)
-        length = (len(rows) - 1) * self._user_bytes + int(contents.lengths[rows[-1]])
-        if header & END:
-            self._size = first * self._user_bytes + length
-        if self._spool and self._output:
-            data = memoryview(contents.data[rows].tobytes())[:length]
-            with writing(self._output):
-                self._spool.seek(first * self._user_bytes)
-                write_all(self._spool, data)
+        if not self._output and (contents.headers[rows[0]] & PATTERN or not self._may_repair):
+            self._kept.spool = None
+        self._kept.add(contents, rows, first)
 
     def _restart(self) -> None:
         """The source began again, perhaps with another file, so the two are never mixed."""
         self.restarts += 1
-        self._keeping_first = self.ended and not self._gaps
-        self._next = 0
+        self._keeping_first = self.is_whole()
         if not self._keeping_first:
-            self._gaps, self._size = [], None
-            if self._spool:
-                self._spool.truncate(0)
+            self._other_bytes += self._account(None, True).user_bytes
+            self._kept = _Transmission(self._user_bytes, self._spool)
+            self._spool.cut(0)
 
-    def finish(self, size: int | None = None, trusted: bool = True) -> Delivery:
-        """Write the file, or what there is of it beside it. `size` is the sender's, if known."""
-        size = self._size if self.ended else size
-        frames = self._frames_of(size)
-        lost = self._gaps if self.ended else [*self._gaps, (self._next, frames)]
-        if not trusted:
-            lost = [(0, frames)]
-        missing = [(a * self._user_bytes, self._byte_of(b, size)) for a, b in lost]
-        delivery = Delivery(
-            None if self.restarts else frames,
-            lost,
-            None if self._is_pattern and not self._output else missing,
-        )
-        if self._is_pattern and self._output:
-            delivery.notes.append("the source sent test data, and no file")
+    def finish(self, sent: Message | None = None, trusted: bool = True) -> Delivery:
+        """Write the file, or leave what there is of it beside it. `sent` is for the counts."""
+        delivery, notes = self._account(sent, trusted), []
+        delivery.user_bytes += self._other_bytes
+        if self._kept.is_pattern and self._output:
+            notes.append("the source sent test data, and no file")
+        if self._kept.failed_check:
+            notes.append("the file failed its SHA-256 check, so no part of it can be trusted")
         if self.restarts:
+            delivery.frames_sent = delivery.repair_frames = None
             kept = "first whole" if self._keeping_first else "last"
-            delivery.notes.append(
+            notes.append(
                 f"the source started again {self.restarts} time(s): the frame counts cover all "
                 f"transmissions, and the data and the losses are the {kept} one's"
             )
-        if self._spool and self._output and not lost:
-            self._save(self._output)
-        elif self._spool and self._output and self._next:
+        if self._output and not delivery.lost_frames:
+            self._spool.deliver()
+            notes += [
+                f"{path} is left from an earlier transfer, and is no part of this one"
+                for path in partials_of(self._output)
+            ]
+        elif self._output:
             try:
-                delivery.partial_file = str(self._save(_unused_name(self._output)))
-            except LinkError as error:  # it must not hide the loss, or what caused it
-                delivery.notes.append(f"the part that arrived is not kept: {error}")
+                delivery.partial_file = str(self._spool.keep() or "") or None
+            except (InputError, LinkError) as error:  # it must not hide the loss, or its cause
+                notes.append(f"the part that arrived is not kept: {error}")
+        delivery.notes = notes
         return delivery
 
-    def _byte_of(self, frame: int | None, size: int | None) -> int | None:
-        if frame is None:
-            return None
-        return frame * self._user_bytes if size is None else min(frame * self._user_bytes, size)
+    def _account(self, sent: Message | None, trusted: bool) -> Delivery:
+        """Count what the kept transmission lost, and cut the spool down to the file's bytes."""
+        kept, width = self._kept, self._user_bytes
+        whole = kept.is_whole()
+        size, frames, protected = kept.size, kept.frames, kept.protected
+        if size is None and sent:
+            size, frames = sent.size, sent.frames
+            protected = sent.frames - sent.repair_frames if sent.repair_frames else 0
+        count = protected or (None if size is None else packet_count(size, width))
+        end = size if size is not None else max(0, protected * width - TRAILER_BYTES) or None
+        if end is not None:
+            self._spool.cut(end)
+        gaps = kept.gaps(count)[: 0 if whole else None]
+        reach = kept.next * width if end is None else end
+        user_bytes = reach - int(np.diff(np.minimum(gaps * width, reach)).sum())
+        lost: list[Span] = [(start, stop) for start, stop in gaps[:MAX_GAPS].tolist()]
+        if len(gaps) > MAX_GAPS:
+            lost[-1] = (lost[-1][0], int(gaps[-1, 1]))
+        if count is None:
+            lost.append((kept.next, None))
+        if not trusted or kept.failed_check or not (whole or lost):
+            lost = [(0, count)]
+        missing = [self._bytes_of(span, size, count) for span in lost]
+        return Delivery(
+            frames,
+            lost,
+            None if kept.is_pattern and not self._output else missing,
+            0 if kept.failed_check else user_bytes,
+            frames - protected if protected and frames else None,
+            (kept.repaired or 0) if protected else None,
+        )
 
-    def _save(self, path: Path) -> Path:
-        assert self._spool
-        self._spool.seek(0)
-        with replace_file(path) as file:
-            shutil.copyfileobj(self._spool, file)
-        return path
+    def _bytes_of(self, frames: Span, size: int | None, count: int | None) -> Span:
+        start, stop = frames[0] * self._user_bytes, frames[1]
+        if size is not None and stop is not None:
+            return min(start, size), min(stop * self._user_bytes, size)
+        return start, None if stop is None or stop == count else stop * self._user_bytes
 
     def close(self) -> None:
-        if self._spool:
-            self._spool.close()
-
-
-def _unused_name(output: Path) -> Path:
-    folder = output.parent if output.is_file() or not output.exists() else Path()
-    suffixes = itertools.chain([""], (f".{number}" for number in itertools.count(2)))
-    names = (folder / f"{output.name[:200]}.partial{suffix}" for suffix in suffixes)
-    return next(name for name in names if not os.path.lexists(name))
+        self._spool.close()

@@ -72,8 +72,10 @@ def test_lost_frames_are_named_and_no_damaged_file_is_left(tmp_path, random_file
 
 @pytest.mark.parametrize("victim", ["source", "relay", "destination", "Ctrl-C", "parent"])
 def test_a_death_ends_the_run_and_leaves_no_process(victim, tmp_path, start):
-    arguments = ("--frames", 10**8, "--record", tmp_path, "--paced")
-    run = start("run", *arguments, start_new_session=True)
+    with (tmp_path / "big").open("wb") as big:
+        big.truncate(5_000_000)
+    files = ("--send", tmp_path / "big", "--receive", tmp_path / "copy", "--record", tmp_path)
+    run = start("run", *files, "--paced", start_new_session=True)
     data = tmp_path / "destination-rx.sigmf-data"
     wait_until(lambda: data.exists() and data.stat().st_size > 300_000)
     nodes = {child.cmdline()[-1]: child for child in psutil.Process(run.pid).children()}
@@ -85,9 +87,10 @@ def test_a_death_ends_the_run_and_leaves_no_process(victim, tmp_path, start):
         )
     else:
         os.killpg(run.pid, signal.SIGINT) if victim == "Ctrl-C" else nodes[victim].kill()
-        assert ("interrupted" if victim == "Ctrl-C" else f"the {victim} died") in finished(run, 1)[
-            1
-        ]
+        errors = finished(run, 1)[1]
+        assert ("interrupted" if victim == "Ctrl-C" else f"the {victim} died") in errors
+        assert f"is in {tmp_path}/copy.partial" in errors
+        assert (tmp_path / "copy.partial").stat().st_size > 0
         assert not any(node.is_running() for node in nodes.values())
     assert api.replay(data).frames_ok >= (data.stat().st_size // 8 - 650) // 8184 > 0
 

@@ -1,4 +1,5 @@
 import contextlib
+import socket
 import struct
 import threading
 import time
@@ -8,11 +9,12 @@ import pytest
 import zmq
 from hypothesis import given
 from hypothesis import strategies as st
-from support import free_ports
+from support import free_ports, wait_until
 
 from modem import InputError, LinkError
 from modem.io.endpoints import ANY_FREE_PORT, Endpoint, endpoint
-from modem.io.streams import Control, Receiver, Sender, Stopped, Tap, decode_message
+from modem.io.ports import Control, Stopped
+from modem.io.streams import Receiver, Sender, Tap, decode_message
 
 SAMPLES = (np.arange(1000) * (1 + 2j)).astype(np.complex64)
 TAG = struct.pack("<Q", 7) + b"\x02\x00\x03key" + b"\x0c\0\0\0\x02\x00\x04" + bytes(8) + b"\x01"
@@ -128,3 +130,65 @@ def test_endpoints_are_on_loopback_unless_told(text):
 def test_bad_endpoints(text):
     with pytest.raises(InputError):
         endpoint(text, bind=False)
+
+
+def test_an_ipc_path_is_taken_only_if_nobody_has_it(tmp_path):
+    (tmp_path / "mine").write_text("data")
+    with pytest.raises(InputError, match="would be destroyed"):
+        Tap(endpoint(f"ipc://{tmp_path}/mine", bind=True))
+    assert (tmp_path / "mine").read_text() == "data"
+    end = endpoint(f"ipc://{tmp_path}/s", bind=True)
+    with socket.socket(socket.AF_UNIX) as dead:
+        dead.bind(f"{tmp_path}/s")
+    with Sender(end, Control()) as first:
+        with pytest.raises(InputError, match="already in use"):
+            Sender(end, Control())
+        with Receiver(Endpoint(end.address, bind=False), Control()) as receiver:
+            first.send(SAMPLES)
+            assert (receiver.receive().size, first.notes()) == (SAMPLES.size, [])
+
+
+@pytest.mark.parametrize("key", [None, b"", b"a key", b"8 bytes!"])
+def test_every_part_of_a_message_but_a_key_is_read(key):
+    with zmq.Context() as context, context.socket(zmq.XPUB) as pub:
+        pub.bind(ANY_FREE_PORT)
+        with Receiver(Endpoint(pub.last_endpoint.decode(), False, True), Control()) as receiver:
+            pub.recv()
+            parts = [SAMPLES[:1].tobytes(), SAMPLES[1:].tobytes(), b""]
+            pub.send_multipart(parts if key is None else [key, *parts])
+            np.testing.assert_array_equal(receiver.receive(), SAMPLES)
+            pub.send(tagged(1))
+            np.testing.assert_array_equal(receiver.receive(), SAMPLES)
+            assert len(receiver.notes()) == bool(key)
+
+
+@pytest.mark.parametrize("publish", [False, True])
+def test_nothing_counts_as_sent_once_the_receiver_has_left(publish):
+    with Sender(Endpoint(ANY_FREE_PORT, True, publish), Control(idle_timeout=0.2)) as sender:
+        with Receiver(Endpoint(sender.address, False, publish), Control()) as receiver:
+            sender.send(SAMPLES)
+            receiver.receive()
+        with pytest.raises(LinkError, match="went away before the end"):
+            for _ in range(100):
+                sender.send(SAMPLES)
+                time.sleep(0.01)
+        assert "left 1 time" in sender.notes()[0]
+
+
+@pytest.mark.parametrize("wrong", [zmq.REP, zmq.PUB])
+def test_the_right_peer_is_found_after_a_wrong_one(wrong):
+    address, control = f"tcp://127.0.0.1:{free_ports(1)[0]}", Control(peer_timeout=0.2)
+    with Receiver(Endpoint(address, bind=False), control) as receiver:
+
+        def hint():
+            with pytest.raises(LinkError) as failure:
+                receiver.receive()
+            return str(failure.value)
+
+        with zmq.Context() as context, context.socket(wrong) as other:
+            other.bind(address)
+            wait_until(lambda: "REQ/REP" in hint())
+        control.peer_timeout = 30
+        with Sender(Endpoint(address, bind=True), control) as sender:
+            threading.Thread(target=sender.send, args=(SAMPLES,)).start()
+            np.testing.assert_array_equal(receiver.receive(), SAMPLES)

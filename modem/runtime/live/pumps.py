@@ -1,19 +1,20 @@
-"""Moving samples between a stage and its sockets, in `run` and in lone nodes alike."""
+"""Moving samples between a stage and its sockets or pipes, in `run` and in lone nodes alike."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 
 from modem.arrays import Samples
 from modem.errors import InputError, LinkError
-from modem.io.streams import Control, Receiver, Sender, Stopped
+from modem.io.ports import Control, Input, Output, Stopped
 from modem.runtime.live.pacing import Clock, Latencies
 from modem.runtime.report import Outcome
 from modem.runtime.stages import BLOCK_SAMPLES, DestinationStage, RelayStage, SourceStage
 
 # GNU Radio passes no end mark on, so after the last packet the destination waits only this long.
 _AFTER_LAST_PACKET_SECONDS = 1.0
+_IDLE = "the stream ended by the idle time-out, with no end mark"
 
 
 @dataclass
@@ -26,14 +27,18 @@ class Ending:
 
 
 @contextmanager
-def _ending() -> Iterator[Ending]:
+def _ending(senders: Sequence[Output] = ()) -> Iterator[Ending]:
+    """A node that ends early still ends its streams, so that the next one needn't wait."""
     ending = Ending(Outcome({}))
     try:
         yield ending
+        return
     except Stopped:
         ending.stopped = True
     except (InputError, LinkError) as error:
         ending.failure = error
+    for sender in senders:
+        sender.abandon()
 
 
 def _pieces(block: Samples) -> Iterator[Samples]:
@@ -42,23 +47,26 @@ def _pieces(block: Samples) -> Iterator[Samples]:
 
 
 def _close(
-    ending: Ending, outcome: Outcome, started: float | None, last: float, idle: bool
+    ending: Ending, outcome: Outcome, seconds: float | None, ports: Sequence[Input | Output]
 ) -> Ending:
     ending.outcome = outcome
-    outcome.fields["seconds"] = last - started if started and last else None
-    if idle:
-        outcome.notes.append("the stream ended by the idle time-out, with no end mark")
+    outcome.fields["seconds"] = seconds
+    outcome.notes += dict.fromkeys(note for port in ports for note in port.notes())
     if ending.stopped:
         outcome.notes.append("interrupted before the end of the stream")
     return ending
 
 
+def _between(started: float | None, last: float) -> float | None:
+    return last - started if started and last else None
+
+
 def pump_source(
-    stage: SourceStage, senders: Sequence[Sender], control: Control, clock: Clock | None = None
+    stage: SourceStage, senders: Sequence[Output], control: Control, clock: Clock | None = None
 ) -> Ending:
     """`senders` lead to the relay and, with a direct path, to the destination."""
     started = None
-    with _ending() as ending:
+    with _ending(senders) as ending:
         for emission in stage.blocks(
             clock.block_samples(BLOCK_SAMPLES, stage.layout.frame_samples)
             if clock
@@ -75,24 +83,50 @@ def pump_source(
             sender.mark_end()
         for sender in senders:
             sender.drain()
-    return _close(ending, stage.finish(), started, time.perf_counter(), False)
+    return _close(ending, stage.finish(), _between(started, time.perf_counter()), senders)
 
 
-def pump_relay(stage: RelayStage, receiver: Receiver, sender: Sender) -> Ending:
+def pump_relay(stage: RelayStage, receiver: Input, sender: Output) -> Ending:
     last = 0.0
-    with _ending() as ending:
+    with _ending([sender]) as ending:
         while (message := receiver.receive()) is not None:
             for block in _pieces(message):
                 sender.send(stage.process(block))
             last = time.perf_counter()
-        sender.mark_end()
-        sender.drain()
-    return _close(ending, stage.finish(), receiver.started, last, receiver.timed_out)
+        if receiver.deserted:
+            raise LinkError(
+                f"the sender at {receiver.name} went away with no end mark, so the stream may "
+                "be cut short"
+            )
+        # After a time-out the destination may have finished, or timed out too, and left.
+        with suppress(LinkError) if receiver.timed_out else nullcontext():
+            sender.mark_end()
+            sender.drain()
+    outcome = stage.finish()
+    outcome.notes += [_IDLE] * receiver.timed_out
+    return _close(ending, outcome, _between(receiver.started, last), [receiver, sender])
+
+
+class _Afterwards:
+    """Tells when a radio's stream, which never ends, has gone on for a while past a whole file."""
+
+    def __init__(self, stage: DestinationStage) -> None:
+        self._stage, self._frames, self._sample, self._time = stage, 0, 0, 0.0
+
+    def is_over(self) -> bool:
+        stage = self._stage
+        if stage.frames > self._frames:
+            self._frames, self._sample, self._time = stage.frames, stage.samples, time.monotonic()
+        return (
+            stage.samples > self._sample + 2 * stage.layout.frame_samples
+            and time.monotonic() > self._time + _AFTER_LAST_PACKET_SECONDS
+            and stage.reassembly.is_whole()
+        )
 
 
 def pump_destination(
     stage: DestinationStage,
-    receivers: Sequence[Receiver],
+    receivers: Sequence[Input],
     progress: Callable[[int], None],
     clock: Clock | None = None,
 ) -> Ending:
@@ -102,8 +136,9 @@ def pump_destination(
         0.0,
         list(range(len(receivers))),
     )
+    afterwards = _Afterwards(stage) if stage.job.receive and receivers[0].endless else None
     with _ending() as ending:
-        while open_inputs:
+        while open_inputs and not (afterwards and afterwards.is_over()):
             starved = stage.channel.starved_input if stage.channel else 0
             index = starved if starved in open_inputs else open_inputs[0]
             if stage.reassembly.ended:
@@ -123,5 +158,7 @@ def pump_destination(
     whole = stage.reassembly.ended or not (ending.stopped or ending.failure)
     outcome = stage.finish(whole_stream=whole)
     outcome.fields |= latencies.fields() if latencies else {}
-    idle = receivers[0].timed_out and not stage.reassembly.ended
-    return _close(ending, outcome, receivers[0].started, last, idle)
+    outcome.notes += [_IDLE] * (receivers[0].timed_out and not stage.reassembly.ended)
+    if open_inputs and not (ending.stopped or ending.failure):
+        outcome.notes.append("the file was whole, so the rest of the stream was not read")
+    return _close(ending, outcome, _between(receivers[0].started, last), receivers)

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import queue
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,17 +12,22 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from modem.errors import InputError, LinkError
+from modem.files import is_stream, open_stream, writing
 from modem.runtime.job import Job
 from modem.runtime.report import Outcome, joined
+from modem.runtime.stalls import StallWatch
 from modem.scenario.keys import as_tables
+from modem.transfer.spool import copy_as_partial
 
 ROLES = ("source", "relay", "destination")
 Event = dict[str, Any]
 _GRACE_SECONDS = 2.0
+_LOOK_SECONDS = 0.5
 _LEAD_IN_SECONDS = 0.25  # for the sockets to connect before a paced stream's clock starts
 
 
@@ -99,14 +105,43 @@ def run_live(
     observe: Callable[[Event], None] = lambda event: None,
 ) -> Outcome:
     """Run a prepared job. `observe` sees the nodes' events, such as `compiling` and `progress`."""
+    output = job.receive
+    if output is None or not is_stream(output):
+        named = output.resolve() if output and output.is_symlink() else output
+        return _run_nodes(replace(job, receive=named), paced, tap_port, observe)
+    # A name such as /dev/stdout means something else in another process.
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "received")
+        outcome = _run_nodes(replace(job, receive=copy), paced, tap_port, observe)
+        if outcome.fields["complete"]:
+            with writing(output), copy.open("rb") as file, open_stream(output) as stream:
+                shutil.copyfileobj(file, stream)
+        elif part := outcome.fields["partial_file"]:
+            outcome.fields["partial_file"] = None
+            try:
+                with open(part, "rb") as file:
+                    outcome.fields["partial_file"] = str(copy_as_partial(file, output))
+            except (InputError, LinkError) as error:
+                outcome.notes.append(f"the part that arrived is not kept: {error}")
+    return outcome
+
+
+def _run_nodes(
+    job: Job, paced: bool, tap_port: int | None, observe: Callable[[Event], None]
+) -> Outcome:
     events: queue.Queue[Event] = queue.Queue()
     done: dict[str, Event] = {}
     with _started(events) as nodes:
+        watch = StallWatch(lambda text: observe({"event": "notice", "text": text}))
 
         def from_all(kind: str) -> dict[str, Event]:
             found = done if kind == "done" else {}
             while len(found) < len(ROLES):
-                event = events.get()
+                watch.look({f"the {r}": n.process.pid for r, n in nodes.items() if r not in done})
+                try:
+                    event = events.get(timeout=_LOOK_SECONDS)
+                except queue.Empty:
+                    continue
                 _raise_failure(event, nodes[event["role"]], finished=event["role"] in done)
                 observe(event)
                 if event["event"] == kind:
@@ -114,6 +149,7 @@ def run_live(
             return found
 
         named = {"send": job.send, "receive": job.receive, "record": job.record}
+        named["repair_store"] = job.repair_store
         paths = {name: str(path) for name, path in named.items() if path is not None}
         for index, role in enumerate(ROLES):
             tap = tap_port and str(tap_port + index)

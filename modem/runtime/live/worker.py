@@ -18,7 +18,8 @@ from typing import Any
 
 from modem.errors import InputError, LinkError
 from modem.io.endpoints import ANY_FREE_PORT, Endpoint, endpoint
-from modem.io.streams import Control, Receiver, Sender, Tap
+from modem.io.ports import Control
+from modem.io.streams import Receiver, Sender, Tap
 from modem.jit import on_first_compile
 from modem.runtime.job import Job
 from modem.runtime.live.pacing import Clock
@@ -79,7 +80,7 @@ def _work(role: str, orders: queue.Queue[dict[str, Any]], control: Control) -> E
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     orders: queue.Queue[dict[str, Any]] = queue.Queue()
-    control = Control()
+    control = Control(parting_seconds=0.5)
     threading.Thread(target=_listen, args=(orders, control.stop), daemon=True).start()
     on_first_compile(lambda: _emit("compiling"))
     try:

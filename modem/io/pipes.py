@@ -1,0 +1,153 @@
+"""Sample streams through pipes, in the raw formats of SDR tools."""
+
+import contextlib
+import fcntl
+import os
+import select
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from modem.arrays import Samples
+from modem.errors import InputError, LinkError
+from modem.io.capture import resample
+from modem.io.capture.datatype import Datatype
+from modem.io.capture.names import checked_format, raw_datatype
+from modem.io.ports import POLL_MS, Control, Input, Output, Stopped
+
+# The amplitude at an integer format's full scale. A symbol's is 1, so that leaves 6 dB for peaks.
+FULL_SCALE = 2.0
+_PIPE_BYTES = 1 << 20
+_GATHER_SAMPLES = 1 << 17
+
+
+class RawFormat(NamedTuple):
+    """How a pipe holds samples, and the rates on its two sides."""
+
+    datatype: Datatype
+    pipe_rate_hz: float
+    node_rate_hz: float
+
+    def notes(self) -> list[str]:
+        pipe, node = self.pipe_rate_hz, self.node_rate_hz
+        note = f"resampled between the pipe's {pipe:.10g} Hz and the scenario's {node:.10g} Hz"
+        return [note] * (pipe != node)
+
+
+def raw_format(name: str | None, pipe_rate_hz: float | None, node_rate_hz: float) -> RawFormat:
+    """By default a pipe holds cf32 at the node's own rate."""
+    datatype = raw_datatype(checked_format("cf32" if name is None else name))
+    if datatype is None:
+        raise InputError(f"a pipe holds raw samples, such as cf32, cu8, cs8 or cs16, not {name}")
+    rate = node_rate_hz if pipe_rate_hz is None else pipe_rate_hz
+    resample([], rate, node_rate_hz)  # refuses rates that it can't serve
+    return RawFormat(datatype, rate, node_rate_hz)
+
+
+def _prepare(descriptor: int, name: str) -> None:
+    if os.isatty(descriptor):
+        raise InputError(f"{name} is a terminal, and samples need a pipe or a file")
+    with contextlib.suppress(OSError, AttributeError):  # larger blocks cost less, where allowed
+        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+
+
+class PipeInput(Input):
+    """The end of the pipe is the end of the stream."""
+
+    endless = True
+
+    def __init__(self, descriptor: int, format: RawFormat, control: Control) -> None:
+        super().__init__(control, "standard input")
+        _prepare(descriptor, self.name)
+        self._descriptor, self._format, self._rest = descriptor, format, b""
+        self._blocks = resample(self._read(), format.pipe_rate_hz, format.node_rate_hz)
+
+    def receive(self) -> Samples | None:
+        return next(self._blocks, None)
+
+    def _read(self) -> Iterator[Samples]:
+        datatype = self._format.datatype
+        while self._wait():
+            try:
+                data = os.read(self._descriptor, _GATHER_SAMPLES * datatype.sample_bytes)
+            except OSError as error:
+                raise InputError(f"cannot read {self.name}: {error.strerror}") from None
+            if not data:
+                self._ended = True
+                return
+            joined = bytearray(self._rest) + data
+            whole = len(joined) - len(joined) % datatype.sample_bytes
+            self._rest = bytes(joined[whole:])
+            block = datatype.decode(np.frombuffer(joined, np.uint8, whole))
+            yield block if datatype.kind == "f" else block * np.float32(FULL_SCALE)
+
+    def _ready(self) -> bool:
+        return bool(select.select([self._descriptor], [], [], POLL_MS / 1000)[0])
+
+    def _why(self) -> str:
+        return "the pipe is open, and silent"
+
+    def notes(self) -> list[str]:
+        cut = f"the last {len(self._rest)} byte(s) are no whole sample: is --format right?"
+        return self._format.notes() + [cut] * (self._ended and bool(self._rest))
+
+
+class PipeOutput(Output):
+    """The stream ends when the process does."""
+
+    def __init__(self, descriptor: int, format: RawFormat, control: Control) -> None:
+        _prepare(descriptor, "standard output")
+        self._descriptor, self._format, self._control = descriptor, format, control
+        self._clipped, self._resampler = 0, None
+        if format.pipe_rate_hz != format.node_rate_hz:
+            import soxr
+
+            rates = format.node_rate_hz, format.pipe_rate_hz
+            self._resampler = soxr.ResampleStream(*rates, 2, dtype="float32", quality="HQ")
+
+    def send(self, block: Samples) -> None:
+        pairs = np.ascontiguousarray(block).view(np.float32).reshape(-1, 2)
+        growth = max(1.0, self._format.pipe_rate_hz / self._format.node_rate_hz)
+        step = int(_GATHER_SAMPLES / growth)
+        for start in range(0, len(pairs), step):
+            piece = pairs[start : start + step]
+            self._write(self._resampler.resample_chunk(piece) if self._resampler else piece)
+
+    def _stored(self, pairs: np.ndarray) -> bytes:
+        datatype = self._format.datatype
+        stored = datatype.values(np.zeros(0, np.uint8)).dtype
+        if datatype.kind != "f":
+            exact = pairs.astype(np.float64) if datatype.width > 2 else pairs
+            levels = np.rint(exact * (2 ** (8 * datatype.width - 1) / FULL_SCALE) + datatype.zero)
+            pairs = np.clip(levels, np.iinfo(stored).min, np.iinfo(stored).max)
+            self._clipped += int(np.count_nonzero(pairs != levels))
+        return pairs.astype(stored, copy=False).tobytes()
+
+    def _write(self, pairs: np.ndarray) -> None:
+        rest = memoryview(self._stored(pairs))
+        while rest:
+            self._control.check_stop()
+            try:
+                if select.select([], [self._descriptor], [], POLL_MS / 1000)[1]:
+                    rest = rest[os.write(self._descriptor, rest) :]
+            except BrokenPipeError:
+                raise LinkError("the reader of standard output left before the end") from None
+            except OSError as error:
+                raise LinkError(f"cannot write standard output: {error.strerror}") from None
+
+    def mark_end(self) -> None:
+        resampler, self._resampler = self._resampler, None
+        if resampler:
+            self._write(resampler.resample_chunk(np.zeros((0, 2), np.float32), last=True))
+
+    def drain(self) -> None:
+        """A pipe keeps what was written for its reader."""
+
+    def abandon(self) -> None:
+        with contextlib.suppress(LinkError, Stopped):
+            self.mark_end()
+
+    def notes(self) -> list[str]:
+        clipped = f"{self._clipped:,} values of I or Q were clipped at the format's full scale"
+        return self._format.notes() + [clipped] * bool(self._clipped)

@@ -1,0 +1,77 @@
+"""RaptorQ (RFC 6330) over packets that lie in a file, a row of bytes for each.
+
+The packets are dealt out to blocks like cards, so a burst of losses falls evenly on all of them:
+packet n is symbol n // blocks of block n % blocks. That holds for the repair packets too, whose
+numbers follow on. One block is in memory at a time, and of long rows one stripe.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from raptorq import Decoder, Encoder
+
+from modem.arrays import Flags, Indices
+
+BLOCK_PACKETS = 4096
+_STRIPE_BYTES = 1024  # the library keeps a block of such symbols in one piece
+_ID_BYTES = 4  # before each of the library's symbols: a zero, and the symbol's number
+
+
+class Rows(NamedTuple):
+    """Where packets' bytes are kept. Both functions take an offset first."""
+
+    width: int
+    read: Callable[[int, int], bytes]
+    write: Callable[[int, bytes], None]
+
+
+def encode(rows: Rows, protected: int, total: int) -> None:
+    """Write rows `protected` to `total`, from those before them."""
+    for numbers in _blocks(protected, total):
+        known = numbers[numbers < protected].tolist()
+        wanted = numbers[len(known) :].tolist()
+        for start, used, size in _stripes(rows.width) if wanted else ():
+            data = b"".join(
+                [rows.read(n * rows.width + start, used).ljust(size, b"\0") for n in known]
+            )
+            symbols = Encoder.with_defaults(data, size).get_encoded_packets(len(wanted))
+            for n, symbol in zip(wanted, symbols[len(known) :], strict=True):
+                rows.write(n * rows.width + start, symbol[_ID_BYTES : _ID_BYTES + used])
+
+
+def decode(rows: Rows, protected: int, total: int, arrived: Callable[[Indices], Flags]) -> bool:
+    """Write the rows before `protected` that did not arrive. False if too few did."""
+    if any(arrived(n).sum() < (n < protected).sum() for n in _blocks(protected, total)):
+        return False
+    for numbers in _blocks(protected, total):
+        here, count = arrived(numbers), int((numbers < protected).sum())
+        held = list(zip(np.flatnonzero(here).tolist(), numbers[here].tolist(), strict=True))
+        lost = np.flatnonzero(~here[:count]).tolist()
+        for start, used, size in _stripes(rows.width) if lost else ():
+            decoder, data = Decoder.with_defaults(count * size, size), None
+            for index, n in held:
+                symbol = rows.read(n * rows.width + start, used).ljust(size, b"\0")
+                if data := decoder.decode(index.to_bytes(_ID_BYTES) + symbol):
+                    break
+            if not data:
+                return False
+            for index in lost:
+                at = index * size
+                rows.write(int(numbers[index]) * rows.width + start, data[at : at + used])
+    return True
+
+
+def _blocks(protected: int, total: int) -> Iterator[Indices]:
+    count = -(-protected // BLOCK_PACKETS)
+    return (np.arange(block, total, count) for block in range(count))
+
+
+def _stripes(width: int) -> Iterator[tuple[int, int, int]]:
+    """Each stripe's start, its bytes, and the multiple of 8 that the library needs them padded to.
+
+    The code works on each byte position alone, so padding stays zero and need not be sent.
+    """
+    for start in range(0, width, _STRIPE_BYTES):
+        used = min(_STRIPE_BYTES, width - start)
+        yield start, used, -(-used // 8) * 8
