@@ -15,7 +15,7 @@ from modem.phy.fec.turbo_encoder import STATES, branch
 from modem.phy.vectors.lanes import LANES, aligned, load, maximum, minimum, splat, store
 
 _LEAST_STEPS = 96  # Shorter windows would take more iterations to agree.
-_SURE = 10 * UNIT  # Decoding stops once every bit's LLR is this large.
+_SURE = 20 * UNIT  # Decoding stops once every bit's LLR is this large.
 _STRONGEST = 1023  # With this and the next, sums of metrics fit in 16 bits.
 _IMPOSSIBLE = -8000
 _ROW = STATES * LANES
