@@ -1,12 +1,13 @@
-"""Time the Viterbi and LDPC decoders beside their peers, on one core.
+"""Time the decoders on one core, Viterbi and 802.11n LDPC beside their peers.
 
-    python tools/bench_fec.py [--runs N]
+    python tools/bench_fec.py [--runs N] [--no-peers]
 
 Our side is the public `decode`, from float LLRs, with scaling and de-interleaving. The peers are
 handed their own input format, already in order. Both sides must decode correctly to be counted.
 """
 
 import argparse
+import functools
 import json
 import statistics
 import subprocess
@@ -21,10 +22,11 @@ from fec_curves import noisy_frames
 
 from modem.arrays import Bits, Reals
 from modem.errors import LinkError
-from modem.phy.fec import Code
+from modem.phy.fec import NrLdpc
 from modem.phy.fec.conv import Convolutional
 from modem.phy.fec.ldpc import Ldpc
 from modem.phy.fec.ldpc_matrix import COLUMNS, matrix
+from modem.phy.fec.turbo import Turbo
 
 GNURADIO_PYTHON = "/usr/bin/python3"
 BATCH_FRAMES = 8
@@ -60,7 +62,7 @@ def viterbi(runs: int) -> tuple[float, float]:
         files = [Path(folder, "soft.npy"), Path(folder, "bits.npy")]
         np.save(files[0], soft)
         np.save(files[1], bits)
-        return _medians(runs, lambda: _ours(code, llr, bits), lambda: _gnuradio(files))
+        return _medians(runs, lambda: _ours(code.decode, llr, bits), lambda: _gnuradio(files))
 
 
 def ldpc(runs: int) -> tuple[float, float]:
@@ -82,7 +84,26 @@ def ldpc(runs: int) -> tuple[float, float]:
         sent = bits[: len(words)]
         return _speed("commpy", sent.size, seconds, np.mean(np.array(words)[:, :972] != sent))
 
-    return _medians(runs, lambda: _ours(code, llr, bits), commpy)
+    return _medians(runs, lambda: _ours(code.decode, llr, bits), commpy)
+
+
+def without_peers(runs: int) -> None:
+    """One frame a call, as a receiver decodes. NR loses 2 % of these frames near 0.75 dB."""
+    nr, turbo, rng = NrLdpc("1/2", 8448), Turbo("1/3", 2048), np.random.default_rng(1)
+    six = functools.partial(turbo.iterate, iterations=6, stop_early=False)
+    for name, code, decode, ebn0_db in (
+        ("NR LDPC (16896, 8448)", nr, nr.decode, 0.85),
+        ("NR LDPC (16896, 8448)", nr, nr.decode, 1.25),
+        ("NR LDPC (16896, 8448)", nr, nr.decode, 3.0),
+        ("turbo (6144, 2048), 6 iterations", turbo, six, 1.0),
+    ):
+        bits, llr = noisy_frames(code, ebn0_db, 200, rng)
+        decoding = statistics.median(_ours(decode, llr, bits, 1) for _ in range(runs))
+        start = time.thread_time()
+        for frame in bits:
+            code.encode(frame[None])
+        encoding = bits.size / (time.thread_time() - start)
+        print(f"{name} at {ebn0_db} dB: {decoding / 1e6:.1f} Mbit/s, encoder {encoding / 1e6:.0f}")
 
 
 def _medians(
@@ -92,10 +113,12 @@ def _medians(
     return statistics.median(our_speeds), statistics.median(peer_speeds)
 
 
-def _ours(code: Code, llr: Reals, bits: Bits) -> float:
-    code.decode(llr[:1])
+def _ours(
+    decode: Callable[[Reals], Bits], llr: Reals, bits: Bits, batch: int = BATCH_FRAMES
+) -> float:
+    decode(llr[:1])
     start = time.thread_time()
-    decoded = [code.decode(llr[i : i + BATCH_FRAMES]) for i in range(0, len(llr), BATCH_FRAMES)]
+    decoded = [decode(llr[i : i + batch]) for i in range(0, len(llr), batch)]
     seconds = time.thread_time() - start
     return _speed("our decoder", bits.size, seconds, np.mean(np.vstack(decoded) != bits))
 
@@ -123,16 +146,20 @@ def _speed(who: str, bits: int, seconds: float, ber: float) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=5, help="runs to take the median of")
-    runs = parser.parse_args().runs
+    parser.add_argument("--no-peers", action="store_true", help="time only NR LDPC and turbo")
+    options = parser.parse_args()
+    runs = options.runs
     if runs < 1:
         parser.error("--runs must be at least 1")
     rows = (("Viterbi K = 7", "GNU Radio", viterbi), ("LDPC (1944, 972)", "commpy", ldpc))
-    for work, peer, measure in rows:
-        try:
+    try:
+        without_peers(runs)
+        for work, peer, measure in () if options.no_peers else rows:
             ours, theirs = (speed / 1e6 for speed in measure(runs))
-        except LinkError as error:
-            sys.exit(str(error))
-        print(f"{work}: {ours:.1f} Mbit/s, {peer} {theirs:.3g} Mbit/s: {ours / theirs:.2f} times")
+            ratio = ours / theirs
+            print(f"{work}: {ours:.1f} Mbit/s, {peer} {theirs:.3g} Mbit/s: {ratio:.2f} times")
+    except LinkError as error:
+        sys.exit(str(error))
 
 
 if __name__ == "__main__":

@@ -1,22 +1,29 @@
-"""Measure the codes on one hop of BPSK in white Gaussian noise.
+"""Measure the codes in white Gaussian noise.
 
 reference   error rates beside the reference figures
 oracle      our Viterbi decoder beside commpy's, on the same frames
 thresholds  the Eb/N0 that each code needs
-turbo       the turbo code's error rate and speed
+turbo       our turbo decoder beside commpy's, on the same frames
+stopping    what the turbo decoder's early stop costs
+nr          NR LDPC on QAM, near where it starts to decode
+tcm         trellis-coded modulation, and what a regenerating relay does to it
 blocks      the Eb/N0 that each LDPC block length needs
 """
 
 import argparse
+import itertools
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
 
-from modem.arrays import Bits, Reals
-from modem.phy.fec import BLOCK_BITS, RATES, Code, make_code
+from modem.arrays import Bits, Doubles, Flags, Reals
+from modem.phy.constellations import points
+from modem.phy.fec import BLOCK_BITS, RATES, Code, NrLdpc, make_code
 from modem.phy.fec.conv import GENERATORS, Convolutional
+from modem.phy.fec.interleave import permutation
+from modem.phy.fec.tcm import RATE_OF, STATES, Tcm
+from modem.phy.fec.turbo import Turbo
 
 # Eb/N0 in dB, and the error rate there. The BERs are from a separate simulation of 2e6 bits each.
 # The FERs are from aff3ct/error_rate_references: layered sum-product decoding, 20 iterations.
@@ -78,8 +85,8 @@ def reference() -> None:
         ("conv 1/2", make_code("conv", "1/2", 2048), "ber", CONV_BER, 2000),
         ("LDPC (648, 540)", make_code("ldpc", "5/6", 540, 648), "fer", LDPC_FER, 300),
     )
-    for name, code, kind, points, errors in curves:
-        for ebn0_db, published in points.items():
+    for name, code, kind, curve, errors in curves:
+        for ebn0_db, published in curve.items():
             count = measure(code, ebn0_db, errors)
             ours, before = getattr(count, kind), getattr(measure(code, ebn0_db - 0.3, errors), kind)
             behind_db = 0.3 * math.log(ours / published) / math.log(before / ours)
@@ -117,16 +124,98 @@ def thresholds() -> None:
 
 
 def turbo() -> None:
-    print("2000 information bits\nrate  Eb/N0  frames  failed  kbit/s")
-    for rate, points in (("1/3", (0.4, 0.7, 3.0, 15.0)), ("1/2", (1.1, 1.4, 4.0, 15.0))):
-        code = make_code("turbo", rate, 2000)
-        for ebn0_db in points:
-            bits, llr = noisy_frames(code, ebn0_db, 60, np.random.default_rng(1))
-            code.decode(llr[:1])
-            start = time.thread_time()
-            failed = (code.decode(llr) != bits).any(axis=1).sum()
-            speed = bits.size / (time.thread_time() - start) / 1e3
-            print(f"{rate:4} {ebn0_db:6.1f} {len(bits):7} {failed:7} {speed:7.1f}", flush=True)
+    """Every point has the same noise, scaled. commpy takes about a minute."""
+    from commpy import TurboCode
+
+    code, order = Turbo("1/3", 2048), permutation("turbo", 2048)
+    peer = TurboCode(
+        2048, constraint_length=4, feedback=0b1101, feedforward=0b1011, interleaver=order
+    )
+    for ebn0_db in (0.3, 0.35, 0.4, 0.45):
+        bits, llr = noisy_frames(code, ebn0_db, 50, np.random.default_rng(1))
+        print(f"{ebn0_db} dB: we lose {failures(code.decode(llr), bits)} of 50 frames", flush=True)
+    bits, llr = noisy_frames(code, 0.3, 50, np.random.default_rng(1))
+    streams = (frame[code.interleaver.places].reshape(-1, 3).T.ravel() for frame in llr)
+    exact = np.array([peer.decode(frame, iterations=8)[0] for frame in streams])
+    print(f"0.3 dB: commpy loses {failures(exact, bits)}")
+
+
+def stopping() -> None:
+    code = Turbo("1/2", 400)
+    bits, llr = noisy_frames(code, 2.6, 20_000, np.random.default_rng(1))
+    for stop in (True, False):
+        lost = failures(code.iterate(llr, 8, stop_early=stop), bits)
+        print(f"{'stopping early' if stop else 'all 8 iterations'}: {lost} of {len(bits)} lost")
+
+
+def failures(decoded: Bits, bits: Bits) -> int:
+    return int((decoded != bits).any(axis=1).sum())
+
+
+def gaussian(shape: tuple[int, ...], snr_db: float, rng: np.random.Generator) -> Doubles:
+    """One axis of the noise on symbols of unit power."""
+    return rng.standard_normal(shape) * (10 ** (-snr_db / 10) / 2) ** 0.5
+
+
+def qam_llr(coded: Bits, width: int, snr_db: float, rng: np.random.Generator) -> Doubles:
+    """Exact LLRs of a frame sent as square Gray QAM with `width` bits a symbol."""
+    place, weights = np.arange(2 ** (width // 2)), 1 << np.arange(width // 2)[::-1]
+    levels = 2.0 * np.argsort(place ^ place >> 1) - place[-1]
+    levels /= (2 * np.mean(levels**2)) ** 0.5
+    sent = levels[coded.reshape(-1, width // 2) @ weights]
+    heard = sent + gaussian(sent.shape, snr_db, rng)
+    likelihood = np.exp(-np.minimum((heard[:, None] - levels) ** 2 * 10 ** (snr_db / 10), 200))
+    ones = place[:, None] & weights > 0
+    return np.log((likelihood @ ~ones) / (likelihood @ ones)).ravel()
+
+
+def qam_failures(code: Code, width: int, snr_db: float, frames: int, scale: float = 1) -> int:
+    rng = np.random.default_rng(1)
+    bits = rng.integers(0, 2, (frames, code.info_bits), np.uint8)
+    llr = [scale * qam_llr(frame, width, snr_db, rng) for frame in code.encode(bits)]
+    return failures(code.decode(np.array(llr)), bits)
+
+
+def nr() -> None:
+    print("Frames lost of 500, with 8448 information bits, by dB from the Es/N0 named")
+    print("QAM  bits  Es/N0  -0.3  -0.2  -0.1     0  shuffled at 0  LLRs x 0.85, x 1.15 at -0.1")
+    for width, load, snr_db in ((2, 0.87, 0), (4, 1.95, 6), (6, 2.9, 10), (8, 5.31, 18)):
+        code = NrLdpc.exact(8448, round(8448 / load) * width, width)
+        row = [qam_failures(code, width, snr_db + db, 500) for db in (-0.3, -0.2, -0.1, 0)]
+        row += [qam_failures(NrLdpc.exact(8448, code.coded_bits), width, snr_db, 500)]
+        row += [qam_failures(code, width, snr_db - 0.1, 500, scale) for scale in (0.85, 1.15)]
+        print(f"{2**width:3} {load:5.2f} {snr_db:6}", *(f"{n:5}" for n in row), flush=True)
+
+
+def tcm_errors(code: Tcm, snr_db: float, frames: int, *, sliced: bool = False) -> Flags:
+    """Which bits are wrong after one hop, or after two with a relay that slices each symbol."""
+    rng, grid = np.random.default_rng(1), points(code.modulation)
+    bits = rng.integers(0, 2, (frames, code.info_bits), np.uint8)
+    weights = 1 << np.arange(code.bits_per_symbol)[::-1]
+    symbols = grid[code.encode(bits).reshape(frames, code.symbols, -1) @ weights]
+    for hop in range(1 + sliced):
+        if hop:
+            symbols = np.array([grid[abs(row[:, None] - grid).argmin(axis=1)] for row in symbols])
+        symbols = symbols + gaussian((*symbols.shape, 2), snr_db, rng) @ [1, 1j]
+    return code.decode(symbols) != bits
+
+
+def tcm() -> None:
+    for snr_db, frames in ((8, 2000), (9, 6000), (10, 12_000)):
+        wrong = tcm_errors(Tcm("8psk", 8, 2088), snr_db, frames)
+        lost = wrong.any(axis=1).sum()
+        print(f"8psk, 8 states, {snr_db} dB: BER {wrong.mean():.1e}, {lost} of {frames} lost")
+    print("Es/N0 in dB for FER 0.1, 2088 bits: one hop, and two with a regenerating relay")
+    for modulation, states in itertools.product(RATE_OF, STATES):
+        needs = []
+        for sliced in (False, True):
+            low, high = 6.0, 22.0
+            while high - low > 0.1:
+                middle = (low + high) / 2
+                wrong = tcm_errors(Tcm(modulation, states, 2088), middle, 400, sliced=sliced)
+                low, high = (middle, high) if wrong.any(axis=1).mean() > 0.1 else (low, middle)
+            needs.append(f"{(low + high) / 2:5.1f}")
+        print(f"{modulation:5} {states:2}", *needs, flush=True)
 
 
 def blocks() -> None:
@@ -143,7 +232,8 @@ def blocks() -> None:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (reference, oracle, thresholds, turbo, blocks)}
+    known = (reference, oracle, thresholds, turbo, stopping, nr, tcm, blocks)
+    tables = {table.__name__: table for table in known}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
