@@ -39,14 +39,18 @@ class Payload:
         )
         self._flow = Flow(code, bits, 1, self._count * signal.wanted.bits)
 
-    def send(self, bits: Bits, slots: Bits, frame: Samples) -> None:
-        """Write the preamble and the payload into a frame of silence."""
+    def send(self, bits: Bits, slots: Bits, out: Samples, start: int = 0) -> None:
+        """Write the preamble and the payload into silence, for a frame that begins at `start`.
+
+        The relay's frame may have begun before `out` does: it only sends later in the frame.
+        """
         layout, symbols = self._layout, np.empty(self._count, np.complex64)
         map_bits(self._flow.encode(bits[None])[0, 0], self._alphabet, symbols)
         sps, at = layout.samples_per_symbol, 0 if self._kind else layout.relay_preamble_at
         preamble = preamble_symbols(self._sender, layout.preamble_symbols)
-        send_symbols(frame, at * sps, preamble, pulse_of(layout))
-        _spread(symbols, slots, self._kind, sps, frame[layout.first_slot * sps :])
+        assert -at * sps <= start <= out.size - layout.frame_samples
+        send_symbols(out, start + at * sps, preamble, pulse_of(layout))
+        _spread(symbols, slots, self._kind, sps, out[start + layout.first_slot * sps :])
 
     def read(self, heard: Samples, slots: Bits, noise: float, energies: Reals | None) -> Reading:
         """From a symbol for every slot. `energies` has the share of each that was not cut off."""

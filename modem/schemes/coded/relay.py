@@ -49,7 +49,7 @@ class CodedRelay(Relay):
         window = noise_window(self._layout)
         self._receiver.search_once()
         lock_again(window, 0, self.listener)
-        self._send(np.zeros(self._layout.packet_bits, np.uint8), window.samples[-window.base :])
+        self._send(np.zeros(self._layout.packet_bits, np.uint8), window.samples, -window.base)
         self._hear_between_own_slots(window, self._first_word)
         self._hear_all(window)
         _end(
@@ -67,7 +67,7 @@ class CodedRelay(Relay):
                 off_time = abs(track["origin"] - self._packet_for) / layout.samples_per_symbol
                 self._slots = None
                 if self._packet is not None and off_time <= _ON_TIME_SYMBOLS:
-                    self._send(self._packet, air.out[track["origin"] - air.out_base :])
+                    self._send(self._packet, air.out, int(track["origin"]) - air.out_base)
             end = int(track["origin"]) + layout.frame_samples
             if not has_arrived(air.heard, end):
                 return
@@ -83,13 +83,13 @@ class CodedRelay(Relay):
             self.heard_symbols = reading.symbols
             _end(air, self.listener, slots)
 
-    def _send(self, packet: Bits, frame: Samples) -> None:
+    def _send(self, packet: Bits, out: Samples, start: int) -> None:
         layout, sps = self._layout, self._layout.samples_per_symbol
         self._slots = slots = self._words.encode(packet[None, : layout.time_bits])[0]
-        self._outgoing.send(packet[layout.time_bits :], slots, frame)
+        self._outgoing.send(packet[layout.time_bits :], slots, out, start)
         if layout.turnaround_samples:
             cut_samples(slots, layout.turnaround_samples, sps, self._cuts)
-            blank(frame, layout.first_slot * sps, self._cuts, sps, np.complex64(0))
+            blank(out, start + layout.first_slot * sps, self._cuts, sps, np.complex64(0))
 
     def _hear_between_own_slots(self, window: Window, slots: Bits) -> Reading:
         layout, track, receiver = self._layout, self.listener.track, self._receiver
