@@ -12,8 +12,11 @@ from modem.version import __version__ as __version__
 _HOMES = {
     "api": (
         *("load_scenario", "save_scenario", "run", "replay", "inspect"),
-        *("sweep", "compare", "load_results", "plot"),
+        *("sweep", "compare", "load_results", "plot", "figure"),
     ),
+    "blocks.frame": ("Frame",),
+    "blocks.receiving": ("Destination", "Received", "receive"),
+    "blocks.sending": ("Channel", "Relay", "Source", "transmit"),
     "errors": ("InputError", "LinkError"),
     "runtime.report": ("Report",),
     "scenario.model": ("Scenario",),

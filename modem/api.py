@@ -1,41 +1,41 @@
 """What the commands do, as functions. docs/api.md is the manual."""
 
-import os
-from collections.abc import Iterable, Mapping, Sequence
+import contextlib
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from modem.arguments import (
+    PathName,
+    count_of,
+    number_of,
+    numbers_of,
+    of_type,
+    optional_path,
+    path_of,
+    samples_of,
+)
 from modem.errors import InputError
+from modem.nodes.user_channel import user_channels
 from modem.runtime.report import Report, make_report
 from modem.scenario.files import read_scenario, write_scenario
-from modem.scenario.keys import at_snr, changed, flatten
+from modem.scenario.keys import at_snr, changed, flatten, spelt_out
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of
-from modem.timecode.counting import whole_number
 
-PathName = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from modem.io.capture import Capture
+
 ScenarioLike = Scenario | PathName
+CaptureLike = PathName | ArrayLike
+OwnChannels = Mapping[str, Callable[..., object] | str]
 Row = dict[str, Any]
-
-
-def _path(name: PathName | None) -> Path | None:
-    return None if name is None else Path(name)
-
-
-def _count(value: Any, name: str) -> Any:
-    """A whole number as people write one: 10, 1e4 or numpy's. None stays None."""
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    return value if value is None else whole_number(value, name)
-
-
-def _numbers(values: Iterable[float] | float | str) -> list[float]:
-    from modem.ranges import parse_range
-
-    if isinstance(values, str):
-        return parse_range(values, "snr_db")
-    listed = values if isinstance(values, Iterable) else [values]
-    return list(dict.fromkeys(float(value) + 0.0 for value in listed))
 
 
 def load_scenario(
@@ -53,8 +53,11 @@ def load_scenario(
     >>> load_scenario("default", {"frame.pairs": 16}, snr_db=12).source_relay.snr_db
     12.0
     """
-    loaded = scenario if isinstance(scenario, Scenario) else read_scenario(os.fspath(scenario))
-    settings = flatten(settings or {}) | ({} if seed is None else {"seed": seed})
+    of_type(settings, Mapping, "settings", "a dictionary")
+    named = not isinstance(scenario, Scenario) and path_of(scenario, "the scenario")
+    loaded = scenario if isinstance(scenario, Scenario) else read_scenario(str(named))
+    snr_db = number_of(snr_db, "snr_db")
+    settings = spelt_out(flatten(settings or {})) | ({} if seed is None else {"seed": seed})
     loaded = changed(loaded, settings)
     if snr_db is not None:
         own = {
@@ -67,7 +70,7 @@ def load_scenario(
 
 def save_scenario(scenario: Scenario, path: PathName) -> None:
     """Write a scenario file with every key in it."""
-    write_scenario(scenario, Path(path))
+    write_scenario(load_scenario(scenario), path_of(path, "the path"))
 
 
 def run(
@@ -78,6 +81,7 @@ def run(
     frames: int | None = None,
     record: PathName | None = None,
     in_process: bool = False,
+    channels: OwnChannels | None = None,
 ) -> Report:
     """Send a file, or `frames` test frames, through three processes or through this one.
 
@@ -90,16 +94,39 @@ def run(
     from modem.runtime.live.supervisor import run_live
 
     loaded = load_scenario(scenario)
-    with prepared(
-        Job(loaded, _path(send), _count(frames, "frames"), _path(receive), _path(record))
-    ) as job:
+    asked = Job(
+        loaded,
+        optional_path(send, "send"),
+        count_of(frames, "frames"),
+        optional_path(receive, "receive"),
+        optional_path(record, "record"),
+        channels=user_channels(channels),
+    )
+    with prepared(asked) as job:
         outcome = run_in_process(job, warm=True) if in_process else run_live(job)
     outcome.notes[:0] = advice(loaded)
     return make_report(loaded, outcome)
 
 
+@contextlib.contextmanager
+def _opened(capture: Any, format: str | None, sample_rate: float | None) -> Iterator["Capture"]:
+    """An array goes through a file, so that it is read as every capture is."""
+    from modem.io.capture import open_capture
+
+    of_type(format, str, "format", "a name")
+    rate = number_of(sample_rate, "sample_rate")
+    if not isinstance(capture, np.ndarray | list | tuple):
+        yield open_capture(path_of(capture, "the capture, unless it is an array,"), format, rate)
+        return
+    if format is not None:
+        raise InputError("an array has no format: pass complex samples, and leave format out")
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder, "array.npy"), samples_of(capture, "the capture"))
+        yield open_capture(Path(folder, "array.npy"), None, rate)
+
+
 def replay(
-    capture: PathName,
+    capture: CaptureLike,
     scenario: ScenarioLike | None = None,
     *,
     role: str | None = None,
@@ -110,37 +137,42 @@ def replay(
     sample_rate: float | None = None,
 ) -> Report:
     """Run the "destination" or the "relay" on a capture. Noise is added only with `snr_db`."""
-    from modem.io.capture import open_capture
     from modem.runtime.replay import replay_capture
 
     loaded = None if scenario is None else load_scenario(scenario)
-    opened = open_capture(Path(capture), format, sample_rate)
-    return replay_capture(
-        opened, loaded, role=role, snr_db=snr_db, receive=_path(receive), out=_path(out)
-    )
+    with _opened(capture, format, sample_rate) as opened:
+        return replay_capture(
+            opened,
+            loaded,
+            role=of_type(role, str, "role", "a name"),
+            snr_db=number_of(snr_db, "snr_db"),
+            receive=optional_path(receive, "receive"),
+            out=optional_path(out, "out"),
+        )
 
 
 def inspect(
-    capture: PathName,
+    capture: CaptureLike,
     scenario: ScenarioLike | None = None,
     *,
     format: str | None = None,
     sample_rate: float | None = None,
 ) -> dict[str, Any]:
     """What a capture holds, as `modem inspect --json` gives it."""
-    from modem.io.capture import open_capture
     from modem.survey.frames import with_frames
     from modem.survey.summary import survey
 
     loaded = None if scenario is None else load_scenario(scenario)
-    opened = open_capture(Path(capture), format, sample_rate)
-    return with_frames(survey(opened), opened, loaded)
+    with _opened(capture, format, sample_rate) as opened:
+        facts = with_frames(survey(opened), opened, loaded)
+    return facts if opened.path.exists() else facts | {"path": None}
 
 
 def sweep(
     scenario: ScenarioLike = "default",
     *,
-    snr_db: Iterable[float] | float | str,
+    snr_db: Iterable[float] | float | str | None = None,
+    ebn0_db: Iterable[float] | float | str | None = None,
     out: PathName,
     axes: Mapping[str, Sequence[object]] | None = None,
     hop: str | None = None,
@@ -150,20 +182,33 @@ def sweep(
     max_seconds: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    channels: OwnChannels | None = None,
 ) -> list[Row]:
     """Measure into the folder `out`, or go on there, and return the rows of its results.csv.
 
-    `plot` draws the figures.
+    Give the SNRs as `snr_db` or as `ebn0_db`. `plot` draws the figures.
     """
     from modem.measure.sweep.plan import Budget
     from modem.measure.sweep.runner import plan_sweep, run_sweep
 
+    if (snr_db is None) == (ebn0_db is None):
+        raise InputError("give the SNRs one way: as snr_db, or as ebn0_db")
+    level, levels = ("ebn0_db", ebn0_db) if snr_db is None else ("snr_db", snr_db)
     listed = {
-        key: [v] if isinstance(v, str | int | float) else list(v) for key, v in (axes or {}).items()
+        str(key): list(v) if isinstance(v, Iterable) and not isinstance(v, str) else [v]
+        for key, v in (of_type(axes, Mapping, "axes", "a dictionary") or {}).items()
     }
-    design, points = plan_sweep(load_scenario(scenario), _numbers(snr_db), listed, hop, scheme)
-    budget = Budget(_count(max_frames, "max_frames"), _count(min_errors, "min_errors"), max_seconds)
-    return run_sweep(design, points, Path(out), budget, workers, scheduler).rows()
+    design, points = plan_sweep(
+        load_scenario(scenario), numbers_of(levels, level), listed, hop, scheme,
+        level=level, channels=user_channels(channels),
+    )  # fmt: skip
+    counts = (count_of(max_frames, "max_frames") or 0, count_of(min_errors, "min_errors") or 0)
+    budget = Budget(*counts, number_of(max_seconds, "max_seconds"))
+    return run_sweep(design, points, path_of(out, "out"), budget, *_pool(workers, scheduler)).rows()
+
+
+def _pool(workers: object, scheduler: object) -> tuple[int | None, str | None]:
+    return count_of(workers, "workers"), of_type(scheduler, str, "scheduler", "an address")
 
 
 def compare(
@@ -178,16 +223,21 @@ def compare(
     frames: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    channels: OwnChannels | None = None,
 ) -> list[Row]:
     """Find and measure each scheme's best settings at each SNR. `plot` draws the figure."""
     from modem.measure.compare.runner import Question, run_comparison
     from modem.measure.compare.search import radios_with
 
-    radios = radios_with(modulations, codes, schedules)
-    question = Question(
-        load_scenario(scenario), _numbers(snr_db), radios, hop, _count(frames, "frames")
+    named = {"modulations": modulations, "codes": codes, "schedules": schedules}
+    radios = radios_with(
+        *(of_type(v, Sequence, key, "a list of names") for key, v in named.items())
     )
-    return run_comparison(question, Path(out), workers, scheduler)
+    question = Question(
+        load_scenario(scenario), numbers_of(snr_db, "snr_db"), radios, hop,
+        count_of(frames, "frames"), user_channels(channels),
+    )  # fmt: skip
+    return run_comparison(question, path_of(out, "out"), *_pool(workers, scheduler))
 
 
 def load_results(folder: PathName) -> list[Row]:
@@ -195,22 +245,30 @@ def load_results(folder: PathName) -> list[Row]:
     from modem.measure.compare.runner import holds_comparison, read_comparison
     from modem.measure.sweep.folder import read_results
 
-    path = Path(folder)
+    path = path_of(folder, "the folder")
     return (
         list(read_comparison(path)["rows"]) if holds_comparison(path) else read_results(path).rows()
     )
 
 
-def plot(*folders: PathName, out: PathName | None = None) -> list[Path]:
+def plot(
+    *folders: PathName,
+    out: PathName | None = None,
+    x: str | None = None,
+    style: str = "screen",
+    bounds: bool = False,
+) -> list[Path]:
     """Draw one comparison, or any number of sweeps together, and return the files written."""
     from modem.figures.comparison import draw_comparison
+    from modem.figures.style import Look
     from modem.figures.sweep import draw_figures
     from modem.measure.compare.runner import holds_comparison
     from modem.measure.sweep.folder import RECORD, read_results
 
-    paths, target = [Path(folder) for folder in folders], _path(out)
+    paths, target = [path_of(folder, "a folder") for folder in folders], optional_path(out, "out")
+    look = Look(style, x, bool(bounds))
     if len(paths) == 1 and holds_comparison(paths[0]):
-        return draw_comparison(paths[0], target or paths[0])
+        return draw_comparison(paths[0], target or paths[0], look)
     sweeps = [read_results(path) for path in paths]
     if target is None and len(sweeps) != 1:
         raise InputError("figures of several sweeps need a folder of their own: add --out DIR")
@@ -219,4 +277,24 @@ def plot(*folders: PathName, out: PathName | None = None) -> list[Path]:
         raise InputError(
             f"{target} holds a sweep with figures of its own: draw into another folder"
         )
-    return draw_figures(sweeps, target)
+    return draw_figures(sweeps, target, look)
+
+
+def figure(
+    *folders: PathName,
+    kind: str = "ber",
+    x: str | None = None,
+    style: str = "screen",
+    bounds: bool = False,
+) -> "Figure":
+    """One of the figures of `plot`, to edit and save. A comparison has only one kind."""
+    from modem.figures.comparison import comparison_figure
+    from modem.figures.style import Look
+    from modem.figures.sweep import sweep_figure
+    from modem.measure.compare.runner import holds_comparison
+    from modem.measure.sweep.folder import read_results
+
+    paths, look = [path_of(folder, "a folder") for folder in folders], Look(style, x, bool(bounds))
+    if len(paths) == 1 and holds_comparison(paths[0]):
+        return comparison_figure(paths[0], look)
+    return sweep_figure([read_results(path) for path in paths], kind, look)

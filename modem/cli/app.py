@@ -1,8 +1,11 @@
 """The list of commands."""
 
+from typing import Annotated
+
 import typer
 
-from modem.cli import code, compare, inspect, nodes, replay, run, scenarios, sweep, theory
+from modem.cli import code, compare, inspect, nodes, replay, run, scenarios, sweep, theory, watch
+from modem.version import __version__
 
 app = typer.Typer(
     help="A reference modem for signal-time coding over a half-duplex relay.",
@@ -11,6 +14,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"modem {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 for command in (
     run.run,
     nodes.source,
@@ -21,6 +41,7 @@ for command in (
     sweep.sweep,
     compare.compare,
     sweep.plot,
+    watch.watch,
     scenarios.scenarios,
 ):
     app.command()(command)

@@ -41,6 +41,7 @@ def compare(
     scheduler: options.Scheduler = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
+    channel: options.OwnChannels = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Set the best signal-time link against the best conventional one, at each SNR."""
@@ -52,13 +53,16 @@ def compare(
     from modem.measure.compare.search import radios_with
 
     lists = (None if text is None else text.split(",") for text in (modulations, codes, schedules))
-    question = Question(loaded, snrs_db, radios_with(*lists), hop, frames)
+    question = Question(
+        loaded, snrs_db, radios_with(*lists), hop, frames, options.channels_from(channel)
+    )
     with progress_bar() as update:
         rows = run_comparison(question, out, workers, scheduler, update)
 
     from modem.figures.comparison import draw_comparison
+    from modem.figures.style import Look
 
-    draw_comparison(out, out)
+    draw_comparison(out, out, Look())
     if as_json:
         print_json({"folder": str(out), "rows": rows})
     else:
@@ -79,7 +83,7 @@ def _print(rows: list[dict[str, Any]]) -> None:
             f"{r['snr_db']:g}",
             *(estimate(r, name) for name in measured),
             "-" if r["paper_rate"] is None else f"{r['paper_rate']:.3f}",
-            f"{r['upper_bound']:.3f}",
+            "-" if r["upper_bound"] is None else f"{r['upper_bound']:.3f}",
         ]
         for r in rows
     )

@@ -18,6 +18,7 @@ from modem.io.endpoints import endpoint
 
 if TYPE_CHECKING:
     from modem.io.ports import Control
+    from modem.nodes.user_channel import Channels
     from modem.runtime.job import Job
     from modem.runtime.live.pumps import Ending
     from modem.runtime.report import Report
@@ -119,6 +120,7 @@ def relay(
     seed: options.Seed = None,
     repair: options.Repair = None,
     no_channel: NoChannel = False,
+    channel: options.OwnChannels = None,
     format: Format = None,
     sample_rate: SampleRate = None,
     sub: Subscribe = False,
@@ -136,9 +138,8 @@ def relay(
     from modem.runtime.stages import RelayStage
 
     off = ["source_relay.channel=false"] * no_channel
-    job = Job(
-        options.scenario_from(scenario, options.with_repair(settings, repair) + off, snr, seed)
-    )
+    loaded = options.scenario_from(scenario, options.with_repair(settings, repair) + off, snr, seed)
+    job = Job(loaded, channels=_own(channel, loaded, ["source_relay"]))
     control = options.control_for(peer_timeout, idle_timeout)
     ports = Ports(job.scenario, control, format, sample_rate, inputs=[input], outputs=[out])
     with (
@@ -176,6 +177,7 @@ def destination(
     seed: options.Seed = None,
     repair: options.Repair = None,
     no_channel: NoChannel = False,
+    channel: options.OwnChannels = None,
     format: Format = None,
     sample_rate: SampleRate = None,
     sub: Subscribe = False,
@@ -194,9 +196,14 @@ def destination(
     loaded = options.scenario_from(scenario, options.with_repair(settings, repair) + off, snr, seed)
     # With the channel off, one stream is taken to be the sum of both paths already.
     summed = not loaded.relay_destination.channel and direct_in is None
+    own = _own(channel, loaded, ["relay_destination"] + ["source_destination"] * (not summed))
+    if own and summed and loaded.direct.zeta is not None:
+        raise InputError(
+            "--channel acts on one path, and this stream is the sum of two: add --direct-in"
+        )
     texts = [input] if summed else _streams(loaded, input, direct_in, "--direct-in")
     job, control = (
-        Job(loaded, frames=frames, receive=receive),
+        Job(loaded, frames=frames, receive=receive, channels=own),
         options.control_for(peer_timeout, idle_timeout),
     )
     ports = Ports(loaded, control, format, sample_rate, inputs=texts)
@@ -204,12 +211,26 @@ def destination(
     options.give_advice(loaded)
     with contextlib.ExitStack() as stack:
         receivers = [stack.enter_context(ports.input(t, bind_in, sub)) for t in texts]
-        stage = stack.enter_context(DestinationStage(job, channel=not summed, certain=False))
+        stage = stack.enter_context(
+            DestinationStage(job, channel=bool(own) or not summed, certain=False)
+        )
         with _running("destination", stage, tap, control):
             ending = pump_destination(stage, receivers, lambda samples: None)
     report = _conclude(job, ending, ["relay_destination", "source_destination"], as_json)
     if receive or (report.frames_ok and report.missing_bytes):
         require_whole(report, receive)
+
+
+def _own(texts: list[str] | None, scenario: "Scenario", paths: list[str]) -> "Channels":
+    """The user's channels, which stand at this node's input."""
+    from modem.nodes.user_channel import check_paths
+    from modem.schemes import layout_of
+
+    own = options.channels_from(texts)
+    check_paths(layout_of(scenario), own)
+    for path in own.keys() - paths:
+        raise InputError(f"--channel {path}: give it to the node at the end of that path")
+    return own
 
 
 def _streams(scenario: "Scenario", first: str, direct: str | None, flag: str) -> list[str]:

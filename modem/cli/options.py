@@ -14,6 +14,7 @@ from modem.files import is_standard_output
 
 if TYPE_CHECKING:
     from modem.io.ports import Control
+    from modem.nodes.user_channel import Channels
     from modem.scenario.model import Scenario
 
 
@@ -88,6 +89,10 @@ ConnectOut = Annotated[
     bool, typer.Option("--connect-out", help="Connect the output, and don't bind it.")
 ]
 
+OwnChannels = Annotated[
+    list[str] | None,
+    _option("--channel", "HOP=FILE.py:NAME", "Your own channel on that hop. Can be repeated."),
+]
 PeerTimeout = Annotated[
     float,
     _option("--peer-timeout", "SECONDS", "Give up if no peer comes in this time; 0 for never."),
@@ -107,6 +112,16 @@ def scenario_from(
 
 def with_repair(settings: list[str] | None, share: float | None) -> list[str]:
     return [*(settings or []), *([] if share is None else [f"transfer.repair={share!r}"])]
+
+
+def channels_from(texts: list[str] | None) -> "Channels":
+    from modem.nodes.user_channel import user_channels
+
+    named = dict(text.partition("=")[::2] for text in texts or [])
+    if len(named) < len(texts or []) or not all(named.values()):
+        raise InputError("give --channel as HOP=FILE.py:NAME, and each hop once")
+    with contextlib.redirect_stdout(sys.stderr):
+        return user_channels(named)
 
 
 def announce_compiling() -> None:

@@ -9,20 +9,23 @@ from modem.throttle import throttled
 
 
 @contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int | None], None]]:
-    """Yields a function of the step's name, the work done and its total."""
+def progress_bar() -> Iterator[Callable[..., None]]:
+    """Yields a function of the step's name, the work done, its total and any remark."""
     if not sys.stderr.isatty():
-        yield lambda step, done, total: None
+        yield lambda *progress: None
         return
-    from rich.progress import Progress
+    from rich.progress import Progress, TextColumn
 
-    with Progress(console=console(stderr=True), transient=True, auto_refresh=False) as bar:
-        task, redraw = bar.add_task("starting", total=None), throttled(bar.refresh)
+    columns = (*Progress.get_default_columns(), TextColumn("{task.fields[remark]}"))
+    with Progress(
+        *columns, console=console(stderr=True), transient=True, auto_refresh=False
+    ) as bar:
+        task, redraw = bar.add_task("starting", total=None, remark=""), throttled(bar.refresh)
 
-        def update(step: str, done: int, total: int | None) -> None:
+        def update(step: str, done: int, total: int | None, remark: str = "") -> None:
             if step != bar.tasks[0].description:
-                bar.reset(task, total=total, description=step)
-            bar.update(task, completed=done)
+                bar.reset(task, total=total, description=step, remark=remark)
+            bar.update(task, completed=done, remark=remark)
             redraw()
 
         yield update

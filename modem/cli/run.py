@@ -36,6 +36,7 @@ def run(
     snr: options.Snr = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
+    channel: options.OwnChannels = None,
     paced: options.Paced = False,
     tap: Annotated[
         int | None,
@@ -65,7 +66,8 @@ def run(
         from modem.figures.style import check_figure_path
 
         check_figure_path(plot)
-    with prepared(Job(loaded, send, frames, receive, record)) as job:
+    own = options.channels_from(channel)
+    with prepared(Job(loaded, send, frames, receive, record, channels=own)) as job:
         warnings = options.give_advice(loaded)
         with _explaining_leftovers(receive):
             outcome = _in_process(job) if in_process else _live(job, paced, tap)
@@ -95,7 +97,8 @@ def _live(job: "Job", paced: bool, tap: int | None) -> "Outcome":
 
     message, compiling = job.message, False
     assert message
-    total = message.frames * layout_of(job.scenario).frame_samples
+    layout = layout_of(job.scenario)
+    total = message.frames * layout.frame_samples
     with progress_bar() as update:
 
         def observe(event: dict[str, Any]) -> None:
@@ -106,7 +109,11 @@ def _live(job: "Job", paced: bool, tap: int | None) -> "Outcome":
             elif event["event"] == "notice":
                 say(event["text"])
             elif event["event"] == "progress":
-                update("sending", event["samples"], total)
+                due = event["samples"] // layout.frame_samples - layout.lag_frames - 1
+                fer = 1 - event["ok"] / max(due, event["found"], 1)
+                update(
+                    "sending", event["samples"], total, f"{event['ok']:,} frames ok, FER {fer:.2g}"
+                )
 
         try:
             return run_live(job, paced, tap, observe)

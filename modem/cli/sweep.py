@@ -26,9 +26,13 @@ _RESUME = "The results so far are saved, and the same command goes on from there
 
 
 def sweep(
-    snr: options.SnrRange,
     out: options.OutFolder,
     scenario: options.ScenarioName = "default",
+    snr: options.SnrRange = "",
+    ebn0: Annotated[
+        str,
+        typer.Option("--ebn0", metavar="START:STOP:STEP", help="Eb/N0 in dB, in place of --snr."),
+    ] = "",
     axis: Annotated[
         list[str] | None,
         typer.Option(
@@ -55,10 +59,13 @@ def sweep(
     scheduler: options.Scheduler = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
+    channel: options.OwnChannels = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure BER, FER and goodput against SNR, for both schemes. The same command resumes."""
-    snrs_db, axes = parse_range(snr, "--snr"), _parse_axes(axis or [])
+    if bool(snr) == bool(ebn0):
+        raise InputError("give the SNRs one way: with --snr, or with --ebn0")
+    levels, axes = parse_range(snr or ebn0, "--snr" if snr else "--ebn0"), _parse_axes(axis or [])
     loaded = options.scenario_from(scenario, settings, seed=seed)
     hop = options.swept_hop(hop, settings, loaded)
     if loaded.transfer.repair or "transfer.repair" in axes:
@@ -68,8 +75,9 @@ def sweep(
     from modem.measure.sweep.plan import Budget
     from modem.measure.sweep.runner import plan_sweep, run_sweep
 
+    level, own = "snr_db" if snr else "ebn0_db", options.channels_from(channel)
     budget = Budget(max_frames, min_errors, max_seconds)
-    design, points = plan_sweep(loaded, snrs_db, axes, hop, scheme)
+    design, points = plan_sweep(loaded, levels, axes, hop, scheme, level=level, channels=own)
     _warn(points)
     try:
         with _watching() as observe:
@@ -79,9 +87,10 @@ def sweep(
     except LinkError as error:
         raise LinkError(f"{error}. {_RESUME}") from None
 
+    from modem.figures.style import Look
     from modem.figures.sweep import draw_figures
 
-    draw_figures([results], out)
+    draw_figures([results], out, Look())
     rows, groups = results.rows(), groups_of([results])
     crossovers = [
         {"curve": g.label, "axis": g.x, "at": at} for g in groups for at in g.crossovers()
@@ -105,12 +114,21 @@ def plot(
         Path | None,
         typer.Option("--out", metavar="DIR", help="For one folder, that folder by default."),
     ] = None,
+    x: Annotated[
+        str | None, typer.Option("--x", metavar="snr|ebn0", help="By default, what was swept.")
+    ] = None,
+    style: Annotated[
+        str, typer.Option(metavar="screen|paper", help="paper: one column wide, and SVG too.")
+    ] = "screen",
+    bounds: Annotated[
+        bool, typer.Option("--bounds", help="Mark each point with no errors at its upper bound.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Redraw figures from stored results, several sweeps in one if you like."""
     from modem import api
 
-    written = [str(path) for path in api.plot(*folders, out=out)]
+    written = [str(path) for path in api.plot(*folders, out=out, x=x, style=style, bounds=bounds)]
     if as_json:
         print_json({"files": written})
     else:
@@ -172,7 +190,7 @@ def _watching() -> Iterator["Observer"]:
                 begun = [point for point in current if point.batches][
                     -max(1, live.console.height - 12) :
                 ]
-                axes = list(current[0].labels)[2:]
+                axes = [key for key in list(current[0].labels)[2:] if key != "ebn0_db"]
                 live.update(Group(_tables([p.row() for p in begun], axes), status()), refresh=True)
 
             redraw = throttled(draw, 0.5)
@@ -209,7 +227,7 @@ def _table(rows: Sequence[dict[str, Any]]) -> "Table":
         wrong_bits = sum(row[f"{flow}_bit_errors"] for flow in ("time", "payload", "direct"))
         return [
             row["scheme"],
-            f"{row['snr_db']:g}",
+            f"{row['snr_db']:.4g}",
             str(row["frames_sent"]),
             str(row["frames_sent"] - row["frames_ok"]),
             str(row["frames_missed"]),

@@ -1,64 +1,75 @@
-"""Both envelopes, and the two gains under them."""
+"""Each scheme's best goodput beside the limits, and the two gains under them."""
 
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from modem.errors import InputError
-from modem.figures.style import COLOURS, draw_with_intervals, new_figure, save_figure, snr_label
+from modem.figures.style import Look, draw_with_intervals, save_figure, snr_label
 from modem.files import make_folder
-from modem.measure.compare.runner import FIGURES, read_comparison
+from modem.measure.compare.runner import read_comparison
 from modem.scenario.keys import build
+from modem.schemes import SCHEDULES
 
 
-def draw_comparison(stored: Path, folder: Path) -> list[Path]:
+def draw_comparison(stored: Path, folder: Path, look: Look) -> list[Path]:
     """Draw the comparison that is in `stored`, into `folder`."""
-    record = read_comparison(stored)
-    question = record["question"]
-    x_label = snr_label(build(question.get("scenario"), str(stored)), question.get("hop"))
+    figure, paths = comparison_figure(stored, look), [folder / f"compare.{k}" for k in look.formats]
+    make_folder(folder)
+    for path in paths:
+        save_figure(figure, path)
+    return paths
 
-    def column(name: str) -> np.ndarray:
+
+def comparison_figure(stored: Path, look: Look) -> Figure:
+    if look.x == "ebn0":
+        raise InputError(
+            "a comparison's winners differ in Eb/N0 at each point: draw it against SNR"
+        )
+    record, colours = read_comparison(stored), look.colours
+
+    def column(name: str, needed: bool = True) -> np.ndarray:
         try:
-            return np.array(
-                [row[name] for row in sorted(record["rows"], key=itemgetter("snr_db"))], float
-            )
+            rows = sorted(record["rows"], key=itemgetter("snr_db"))
+            return np.array([row[name] if needed else row.get(name) for row in rows], float)
         except (KeyError, TypeError, ValueError):
             raise InputError(f"the comparison in {stored} is damaged: see its {name}") from None
 
-    def draw(axes: Axes, name: str, label: str, colour: int, marker: str) -> None:
-        style = {"color": COLOURS[colour], "marker": marker, "label": label}
+    def draw(axes: Axes, name: str, label: str, **style: Any) -> None:
         ends = column(f"{name}_low"), column(f"{name}_high")
-        draw_with_intervals(axes, column("snr_db"), column(name), *ends, style, joined=True)
+        draw_with_intervals(axes, x, column(name), *ends, style | {"label": label}, joined=True)
 
-    figure = new_figure(7.0, 7.0)
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    held, x = set().union(*record["rows"]), column("snr_db")
-    labels = {"dyck": "the paper's scheme", "coded": "the coded schedule"}
-    curves = [name for name in labels if f"{name}_goodput" in held] or ["signal_time"]
-    for name, colour, marker in zip(reversed(curves), (0, 4), "o^", strict=False):
-        draw(top, f"{name}_goodput", labels.get(name, "best signal-time"), colour, marker)
-    draw(top, "conventional_goodput", "best conventional", 1, "s")
-    if "conventional_limit" in held:
-        label = "Shannon limit of conventional relaying"
-        top.plot(x, column("conventional_limit"), "--", color=COLOURS[1], linewidth=1, label=label)
-    if len(curves) == 1 and np.isfinite(claimed := column("paper_rate")).any():
-        top.plot(x, claimed, ":", color=COLOURS[0], label="the paper's rate for the winning slots")
-    top.plot(
-        x, column("upper_bound"), color="black", linewidth=1, label="upper bound for any modem"
-    )
-    top.set_ylabel("goodput (user bits a symbol of airtime)")
-    top.set_ylim(bottom=0)
-    draw(bottom, "gain_best", "best against best", 2, "o")
-    draw(bottom, "gain_equal", "at the winner's modulation and code", 3, "D")
-    bottom.axhline(1, color="black", linewidth=0.8)
-    bottom.set_ylabel("signal-time over conventional")
-    bottom.set_xlabel(x_label)
-    for axes in (top, bottom):
-        axes.grid(alpha=0.3)
-        axes.legend(fontsize="small")
-    make_folder(folder)
-    for name in FIGURES:
-        save_figure(figure, folder / name)
-    return [folder / name for name in FIGURES]
+    def limit(name: str, label: str, **style: Any) -> None:
+        if np.isfinite(values := column(name, needed=False)).any():
+            top.plot(x, values, linewidth=1, label=label, marker="_" * (len(x) == 1), **style)
+
+    x, question = column("snr_db"), record["question"]
+    titles = {kind.name: kind.title for kind in reversed(SCHEDULES.values())}
+    curves = {n: t for n, t in titles.items() if np.isfinite(column(f"{n}_goodput", False)).any()}
+    with look.figure(1.35 if look.paper else 1.0) as figure:
+        top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+        limit("upper_bound", "upper bound for any modem", color="black")
+        limit("conventional_limit", "Shannon limit, conventional", color=colours[1], linestyle=":")
+        if len(curves) < 2:
+            limit("paper_rate", "the paper's rate for its slots", color="grey", linestyle="-.")
+        for i, (name, title) in enumerate((curves or {"signal_time": "best signal-time"}).items()):
+            draw(top, f"{name}_goodput", title, color=colours[2 * i], marker="o^v"[i % 3])
+        hollow = {"marker": "s", "markerfacecolor": "white", "linestyle": "--"}
+        draw(top, "conventional_goodput", "best conventional", color=colours[1], **hollow)
+        top.set(ylabel="goodput (user bits a symbol of airtime)", ylim=(0, None))
+        draw(bottom, "gain_best", "best against best", color=colours[0], marker="o")
+        draw(
+            bottom, "gain_equal", "at the winner's modulation and code", color=colours[3], **hollow
+        )
+        bottom.axhline(1, color="black", linewidth=0.8)
+        bottom.set_ylabel("signal-time over conventional")
+        bottom.set_xlabel(
+            snr_label(build(question.get("scenario"), str(stored)), question.get("hop"))
+        )
+        top.legend()
+        bottom.legend()
+    return figure

@@ -15,7 +15,8 @@ from modem.figures.style import COLOURS, new_figure, save_figure
 from modem.nodes.channels import hop_delay_samples, tail_samples
 from modem.nodes.destination import Frames
 from modem.nodes.layout import Layout
-from modem.nodes.listener import pulse_of
+from modem.nodes.listener import symbol_energies
+from modem.phy.buffer import Window
 from modem.runtime.in_process import stream
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
@@ -109,12 +110,8 @@ def _first_frame(job: Job) -> _View:
 
 
 def _energy(samples: Samples, start: int, layout: Layout, dc: complex) -> np.ndarray:
-    taps, sps = pulse_of(layout).taps, layout.samples_per_symbol
-    padded = np.pad(samples - dc, layout.frame_samples + taps.size)[
-        start + layout.frame_samples + taps.size :
-    ]
-    filtered = np.correlate(padded[: layout.frame_samples + taps.size], taps / sps)
-    return np.asarray(np.abs(filtered[: layout.frame_samples : sps]) ** 2)
+    padded = np.pad(samples, (layout.frame_samples, 0), constant_values=dc)
+    return symbol_energies(Window(padded, -layout.frame_samples, padded.size), start, layout, dc)
 
 
 def _db(energy: np.ndarray | float) -> np.ndarray:

@@ -5,77 +5,119 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from modem.errors import InputError
-from modem.figures.style import (
-    COLOURS,
-    draw_with_intervals,
-    literal,
-    new_figure,
-    save_figure,
-    snr_label,
-)
+from modem.figures.style import Look, draw_with_intervals, literal, save_figure, snr_label
 from modem.files import make_folder
 from modem.measure.rows import Row, gain_between
 from modem.measure.sweep.curves import DEAD_FER, Group, groups_of
 from modem.measure.sweep.folder import FIGURES, Results
 
-_MARKERS = {"signal-time": "o", "conventional": "s"}
-_MOST_LEGEND_ENTRIES = 24
+_MARKERS = "os^D*PX<>h"
+_EBN0_LABEL = "$E_b/N_0$ (dB)\nenergy of source and relay together, as received"
+_CLOSED_FORM = {"linestyle": ":", "linewidth": 1}
+_PAPERS_RATE = {"linestyle": "-.", "linewidth": 0.8}
+_MOST_NAMED = 24
 Style = dict[str, Any]
 
 
-def draw_figures(sweeps: Sequence[Results], folder: Path) -> list[Path]:
-    """Write each figure as PNG and PDF. The gain needs both schemes."""
-    groups = groups_of(sweeps)
-    if not groups:
-        raise InputError("there is nothing to draw: no point has been measured yet")
+def draw_figures(sweeps: Sequence[Results], folder: Path, look: Look) -> list[Path]:
+    """Write each figure in each of the look's formats. The gain needs both schemes."""
+    paired, written = any(group.pairs() for group in _groups(sweeps, look)), []
     make_folder(folder)
-    labels = {snr_label(results.design.scenario, results.design.snr_path) for results in sweeps}
-    x_label = labels.pop() if len(labels) == 1 else "$E_s/N_0$ as each sweep defines it (dB)"
-    written = []
-    for name in FIGURES:
-        if name == "gain" and not any(group.pairs() for group in groups):
-            continue
-        figure = new_figure(7.0 if len(groups) == 1 else 9.5)
-        axes = figure.add_subplot()
-        drawers = {"goodput": _goodput, "gain": _gain}
-        keys = drawers[name](axes, groups) if name in drawers else _error_rate(axes, groups, name)
-        axes.set_xlabel(x_label if groups[0].x == "snr_db" else literal(groups[0].x))
-        if names := groups[0].categories:
-            axes.set_xticks(range(len(names)), map(literal, names))
-        axes.grid(alpha=0.3)
-        handles = axes.get_legend_handles_labels()[0][:_MOST_LEGEND_ENTRIES] + keys
-        if len(groups) == 1:
-            axes.legend(handles=handles, fontsize="small")
-        else:
-            figure.legend(handles=handles, fontsize="small", loc="outside right upper")
-        for kind in ("png", "pdf"):
+    for name in FIGURES if paired else FIGURES[:-1]:
+        figure = sweep_figure(sweeps, name, look)
+        for kind in look.formats:
             written.append(folder / f"{name}.{kind}")
             save_figure(figure, written[-1])
     return written
 
 
-def _colour(number: int, count: int) -> Any:
-    return COLOURS[number] if count <= len(COLOURS) else colormaps["turbo"](number / (count - 1))
+def _groups(sweeps: Sequence[Results], look: Look) -> list[Group]:
+    if not (groups := groups_of(sweeps, look.x and f"{look.x}_db")):
+        raise InputError("there is nothing to draw: no point has been measured yet")
+    return groups
 
 
-def _curves(groups: list[Group]) -> Iterator[tuple[list[Row], np.ndarray, Style]]:
-    """Colour tells the schemes apart or, with several groups, the groups."""
+def sweep_figure(sweeps: Sequence[Results], name: str, look: Look) -> Figure:
+    if name not in FIGURES:
+        raise InputError(f"a sweep's figures are {', '.join(FIGURES)}, and not {name!r}")
+    groups = _groups(sweeps, look)
+    if name == "gain" and not any(group.pairs() for group in groups):
+        raise InputError("the gain needs both schemes, measured at the same values of x")
+    labels = {snr_label(results.design.scenario, results.design.snr_path) for results in sweeps}
+    snr = labels.pop() if len(labels) == 1 else "$E_s/N_0$ as each sweep defines it (dB)"
+    legend_rows = min(len(groups), _MOST_NAMED) // 2 + 2
+    with look.figure(
+        0.75 + 0.05 * legend_rows if look.paper else 0.6 + 0.025 * legend_rows
+    ) as figure:
+        axes, x = figure.add_subplot(), groups[0].x
+        drawers = {"goodput": _goodput, "gain": _gain}
+        keys = (
+            drawers[name](axes, groups, look)
+            if name in drawers
+            else _rate(axes, groups, look, name)
+        )
+        axes.set_xlabel({"snr_db": snr, "ebn0_db": _EBN0_LABEL}.get(x, literal(x)))
+        if names := groups[0].categories:
+            axes.set_xticks(range(len(names)), map(literal, names))
+        _legend(figure, groups, keys, look)
+    return figure
+
+
+def _legend(figure: Figure, groups: list[Group], keys: list[Line2D], look: Look) -> None:
+    """Under the axes. Settings are listed by their values, under a title that names the keys."""
+    named = [
+        _key(literal(", ".join(map(str, group.setting.values()))), **_of_group(number, look))
+        for number, group in enumerate(groups[:_MOST_NAMED] if len(groups) > 1 else [])
+    ]
+    named += [_key(f"and {len(groups) - len(named)} more", linestyle="")] * (
+        len(groups) > _MOST_NAMED
+    )
+    titles = dict.fromkeys(key for group in groups for key in group.setting if key)
+    widest = max((len(str(key.get_label())) for key in named + keys), default=1) + 9
+    figure.legend(
+        handles=named + keys,
+        title=literal(", ".join(titles)) or None,
+        loc="outside lower center",
+        ncols=max((66 if look.paper else 104) // widest, 1),
+        frameon=False,
+        columnspacing=1.2,
+    )
+
+
+def _of_group(number: int, look: Look) -> Style:
+    colours = look.colours
+    return {"color": colours[number % len(colours)], "marker": _MARKERS[number % len(_MARKERS)]}
+
+
+def _of_scheme(scheme: str) -> Style:
+    return {"linestyle": "--", "markerfacecolor": "white"} if scheme == "conventional" else {}
+
+
+def _curves(groups: list[Group], look: Look) -> Iterator[tuple[list[Row], np.ndarray, Style]]:
+    """Colour and marker tell the groups apart or, with one group, the schemes."""
     for number, group in enumerate(groups):
         for scheme, rows in group.by_scheme.items():
-            plain = scheme == "conventional"
-            colour = _colour(number if len(groups) > 1 else plain, len(groups))
+            style = _of_group(number if len(groups) > 1 else scheme == "conventional", look)
             label = literal(", ".join(filter(None, [group.label, scheme])))
-            style = {"color": colour, "marker": _MARKERS[scheme], "label": label}
-            yield (
-                rows,
-                np.array(list(map(group.position, rows))),
-                style | {"markerfacecolor": "none" if plain else colour},
-            )
+            x = np.array(list(map(group.position, rows)))
+            yield rows, x, style | _of_scheme(scheme) | {"label": label}
+
+
+def _scheme_keys(groups: list[Group], look: Look) -> list[Line2D]:
+    schemes = dict.fromkeys(scheme for group in groups for scheme in group.by_scheme)
+    return [
+        _key(
+            s,
+            **_of_scheme(s),
+            **({"marker": "o"} if groups[1:] else _of_group(s == "conventional", look)),
+        )
+        for s in schemes
+    ]
 
 
 def _column(rows: list[Row], name: str) -> np.ndarray:
@@ -83,86 +125,73 @@ def _column(rows: list[Row], name: str) -> np.ndarray:
 
 
 def _key(label: str, **style: Any) -> Line2D:
-    return Line2D([], [], color="grey", label=label, **style)
+    return Line2D([], [], label=label, **{"color": "grey", "linewidth": 1, **style})
 
 
-def _predicted(axes: Axes, rows: list[Row], x: np.ndarray, name: str, style: Style) -> bool:
-    expected = _column(rows, f"predicted_{name}")
-    if np.isfinite(expected).sum() < min(2, len(x)):
-        return False
-    dashes = "--" if rows[0]["scheme"] == "signal-time" else "-."
-    axes.plot(x, expected, dashes if len(x) > 1 else "_", color=style["color"], linewidth=1)
-    return True
+def _guide(axes: Axes, x: np.ndarray, y: np.ndarray, style: Style, line: Style) -> bool:
+    """Draw what theory gives, if it gives anything."""
+    if known := bool(np.isfinite(y).any()):
+        axes.plot(x, y, color=style["color"], marker="_" if len(x) == 1 else "", **line)
+    return known
 
 
-def _error_rate(axes: Axes, groups: list[Group], name: str) -> list[Line2D]:
+def _rate(axes: Axes, groups: list[Group], look: Look, name: str) -> list[Line2D]:
     predicted = bounded = False
     lowest = 0.1
-    for rows, x, style in _curves(groups):
+    for rows, x, style in _curves(groups, look):
         rate, low, high = (_column(rows, name + end) for end in ("", "_low", "_high"))
-        seen = rate > 0
-        has_curve = _predicted(axes, rows, x, name, style)
-        draw_with_intervals(
-            axes, x[seen], rate[seen], low[seen], high[seen], style, joined=not has_curve
-        )
-        axes.plot(
-            x[~seen],
-            high[~seen],
-            "v",
-            markersize=9 if style["markerfacecolor"] == "none" else 5,
-            color=style["color"],
-            markerfacecolor=style["markerfacecolor"],
-        )
-        predicted, bounded = predicted or has_curve, bounded or bool((high[~seen] > 0).any())
-        lowest = np.nanmin([lowest, *np.where(seen, rate, high)])
+        seen, shown = rate > 0, ~(rate > 0) & (high > 0) & look.bounds
+        predicted |= _guide(axes, x, _column(rows, f"predicted_{name}"), style, _CLOSED_FORM)
+        draw_with_intervals(axes, x[seen], rate[seen], low[seen], high[seen], style, joined=True)
+        if shown.any():
+            bounded = True
+            style.update(marker="v", linestyle="", label=None)
+            axes.plot(x[shown], high[shown], **style)
+        lowest = min([lowest, *rate[seen], *high[shown]])
     axes.set_yscale("log")
-    axes.set_ylim(lowest / 5, 1.5)
+    axes.set_ylim(lowest / 5, 1.5 if name == "fer" else 0.7)
     axes.set_ylabel("BER of detected frames" if name == "ber" else "FER, missed frames included")
-    keys = [_key("closed form", linestyle="--", linewidth=1)] * predicted
-    return keys + [_key("no errors: upper bound", linestyle="", marker="v")] * bounded
+    if not any((_column(rows, name) > 0).any() for rows, _, _ in _curves(groups, look)):
+        axes.set_title("No errors were counted", fontsize="medium")
+    keys = _scheme_keys(groups, look) + [_key("closed form", **_CLOSED_FORM)] * predicted
+    return keys + [_key("no errors: bound", linestyle="", marker="v")] * bounded
 
 
-def _goodput(axes: Axes, groups: list[Group]) -> list[Line2D]:
+def _goodput(axes: Axes, groups: list[Group], look: Look) -> list[Line2D]:
     predicted = claimed = False
-    for rows, x, style in _curves(groups):
-        has_curve = _predicted(axes, rows, x, "goodput", style)
+    for rows, x, style in _curves(groups, look):
         goodput, low, high = (
             _column(rows, f"goodput_{end}") for end in ("bits_per_symbol", "low", "high")
         )
-        draw_with_intervals(axes, x, goodput, low, high, style, joined=not has_curve)
-        paper = _column(rows, "paper_rate")
-        axes.plot(x, paper, ":", color=style["color"], marker="_" if len(x) == 1 else "")
-        predicted, claimed = predicted or has_curve, claimed or bool(np.isfinite(paper).any())
+        predicted |= _guide(axes, x, _column(rows, "predicted_goodput"), style, _CLOSED_FORM)
+        claimed |= _guide(axes, x, _column(rows, "paper_rate"), style, _PAPERS_RATE)
+        draw_with_intervals(axes, x, goodput, low, high, style, joined=True)
     axes.set_ylim(bottom=0)
     axes.set_ylabel("goodput (user bits a symbol of airtime)")
-    keys = [_key("closed form", linestyle="--", linewidth=1)] * predicted
-    return keys + [_key("the paper's rate for these slots", linestyle=":")] * claimed
+    keys = _scheme_keys(groups, look) + [_key("closed form", **_CLOSED_FORM)] * predicted
+    return keys + [_key("the paper's rate", **_PAPERS_RATE)] * claimed
 
 
-def _gain(axes: Axes, groups: list[Group]) -> list[Line2D]:
-    highest, crossed = 1.1, False
+def _gain(axes: Axes, groups: list[Group], look: Look) -> list[Line2D]:
+    highest = 1.1
+    crossings: list[Any] = []
     for number, group in enumerate(groups):
         # Where the baseline delivers next to nothing, the ratio is noise.
-        pairs = group.pairs()
+        pairs, style, found = group.pairs(), _of_group(number, look), group.crossovers()
         x = np.array([group.position(ours) for ours, _ in pairs])
         gains = [
             gain_between(*pair) if pair[1]["fer"] <= DEAD_FER else [None] * 3 for pair in pairs
         ]
         gain, low, high = np.array(gains, float).reshape(-1, 3).T
-        colour, crossovers = _colour(number, len(groups)), group.crossovers()
-        unit = " dB" * (group.x == "snr_db")
-        where = f" (crosses at {', '.join(f'{at:.3g}' for at in crossovers)}{unit})" * bool(
-            crossovers
-        )
-        style = {
-            "color": colour,
-            "marker": "o",
-            "label": literal((group.label or "measured") + where),
-        }
         draw_with_intervals(axes, x, gain, low, high, style, joined=True)
-        axes.plot(crossovers, [1] * len(crossovers), "|", color=colour, markersize=18)
-        highest, crossed = np.nanmax([highest, *gain]), crossed or bool(crossovers)
+        axes.plot(found, [1] * len(found), "|", color=style["color"], markersize=14)
+        highest, crossings = np.nanmax([highest, *gain]), crossings + found
     axes.axhline(1, color="black", linewidth=0.8)
     axes.set_ylim(0, highest * 1.08)
     axes.set_ylabel("goodput, signal-time over conventional")
-    return [_key("crossover", linestyle="", marker="|", markersize=12)] * crossed
+    where = (
+        f" at {crossings[0]:.3g}" + " dB" * groups[0].x.endswith("_db")
+        if len(crossings) == 1
+        else ""
+    )
+    return [_key(f"crossover{where}", linestyle="", marker="|", markersize=10)] * bool(crossings)

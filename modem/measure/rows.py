@@ -19,8 +19,11 @@ _OF_ONE_STREAM = (
 )
 
 
-def measured_row(scenario: Scenario, counts: Counts, seconds: float) -> Row:
-    """A BER with no errors behind it is None: `ber_high` is all that was learnt."""
+def measured_row(scenario: Scenario, counts: Counts, seconds: float, plain: bool = True) -> Row:
+    """A BER with no errors behind it is None: `ber_high` is all that was learnt.
+
+    Closed forms are given only where the link is `plain`, with no channel of the user's.
+    """
     scheme = scheme_of(scenario)
     layout = scheme.layout
     report = make_report(scenario, Outcome(counts, {"seconds": seconds}))
@@ -29,9 +32,9 @@ def measured_row(scenario: Scenario, counts: Counts, seconds: float) -> Row:
         row[name] = row[name] or None
     sent, (fer_low, fer_high) = counts["frames_sent"], _fer_interval(layout, counts)
     if_all_arrive = 8 * layout.user_bytes * sent / counts["airtime_symbols"]
-    expected = scheme.predict() if has_closed_form(scheme) else None
+    expected = scheme.predict() if plain and has_closed_form(scheme) else None
     return row | {
-        **_ber_interval(scenario, layout, counts),
+        **_ber_interval(scenario, layout, counts, plain),
         "fer_low": fer_low,
         "fer_high": fer_high,
         "goodput_low": if_all_arrive * (1 - fer_high),
@@ -56,12 +59,12 @@ def _fer_interval(layout: Layout, counts: Counts) -> Interval:
     return 1 - high, 1 - low
 
 
-def _ber_interval(scenario: Scenario, layout: Layout, counts: Counts) -> Row:
+def _ber_interval(scenario: Scenario, layout: Layout, counts: Counts, plain: bool) -> Row:
     frames, together = counts["frames_detected"], 1 + layout.lag_frames
     if not frames:
         return {"ber_low": None, "ber_high": None}
     errors = sum(counts[f"{flow}_bit_errors"] for flow in FLOWS)
-    possible = 1 if _errs_bit_by_bit(scenario, layout) else layout.packet_bits / 2
+    possible = 1 if plain and _errs_bit_by_bit(scenario, layout) else layout.packet_bits / 2
     burst = max(possible, counts["worst_frame_errors"])
     ends = burst_interval(
         errors / together, counts["squared_errors"] / together, frames / together, burst

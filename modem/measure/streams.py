@@ -5,10 +5,10 @@ its frames are independent trials. Where they have, one stream would show one dr
 """
 
 import hashlib
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from modem.errors import LinkError
+from modem.nodes.user_channel import Channels
 from modem.runtime.in_process import run_in_process
 from modem.runtime.job import Job
 from modem.runtime.report import FLOWS, Counts, add_counts
@@ -16,7 +16,6 @@ from modem.scenario.model import Scenario
 from modem.schemes import layout_of
 from modem.version import __version__
 
-Channels = Mapping[str, Any]
 STREAM_FRAMES = 16
 
 
@@ -66,7 +65,7 @@ def measure(
 
 
 def _stream(scenario: Scenario, frames: int, channels: Channels) -> Batch:
-    outcome = run_in_process(Job(scenario, frames=frames))
+    outcome = run_in_process(Job(scenario, frames=frames, channels=channels))
     return Batch(outcome.counts, outcome.fields["seconds"])
 
 

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from modem.errors import InputError, LinkError
 from modem.measure.cluster import Cluster
 from modem.measure.watched import Watched
+from modem.nodes.user_channel import Channels
 from modem.runtime.job import Job
 from modem.runtime.stalls import StallWatch, is_stopped
 from modem.runtime.warm_up import warm_up_link
@@ -65,6 +66,12 @@ def open_pool(workers: int | None, scheduler: str | None, like: Scenario) -> Ite
         else _processes(count) as pool
     ):
         yield pool
+
+
+def check_portable(channels: Channels, workers: int | None) -> None:
+    """Refuse now a user's channel that could not be sent to a worker."""
+    for channel in channels.values() if workers != 1 else ():
+        channel.packed()
 
 
 def _cores() -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from modem.arrays import Samples
 from modem.nodes.layout import Layout
+from modem.nodes.user_channel import Channels
 from modem.phy.buffer import as_samples
 from modem.phy.front_end import FrontEnd
 from modem.phy.noise import Noise
@@ -18,7 +19,7 @@ from modem.scenario.model import HOPS, PATHS, Hop, Scenario, snr_of
 
 _RANDOM_DELAY_SYMBOLS = 64
 _LEAD_IN_SYMBOLS = 32
-_PURPOSES = ("timing", "phase", "fading", "oscillator", "noise", "dc")
+_PURPOSES = ("timing", "phase", "fading", "oscillator", "noise", "dc", "user")
 
 
 class Transformer(Protocol):
@@ -114,12 +115,20 @@ def _front_end(scenario: Scenario, name: str, paths: list[str]) -> FrontEnd:
 class Channel:
     """All that reaches the node at the end of `hop`: one path or, with a direct one, two."""
 
-    def __init__(self, scenario: Scenario, layout: Layout, hop: str) -> None:
+    def __init__(
+        self, scenario: Scenario, layout: Layout, hop: str, own: Channels | None = None
+    ) -> None:
+        """A user's `own` channel acts on the sender's samples, before our path loss and noise."""
         signals, enabled = layout.signals, getattr(scenario, hop).channel
         names = [hop]
         if hop == "relay_destination" and signals.source_at_destination:
             names.append("source_destination")
         self._paths = [_propagation(scenario, layout, name, enabled) for name in names]
+        for name, stages in zip(names, self._paths, strict=True):
+            if own and name in own:
+                stages.insert(
+                    0, own[name].start(np.random.default_rng(_seed(scenario, name, "user")))
+                )
         self._waiting = [np.zeros(0, np.complex64) for _ in names]
         self._ended: set[int] = set()
         heard = names if signals.relay_at_destination else names[-1:]

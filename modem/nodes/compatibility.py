@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from modem.phy.constellations import Layer
 from modem.scenario.model import HOPS, Scenario
 
 
@@ -33,24 +34,21 @@ def _waveform(scenario: Scenario) -> Iterator[str]:
 
 def _forwarding(scenario: Scenario) -> Iterator[str]:
     first, second = scenario.source_relay, scenario.relay_destination
+    one, other = Layer(first.constellation), Layer(second.constellation)
     forwarding = "decode" if scenario.relay.decodes else scenario.relay.forwarding
     if forwarding != "decode" and (first.code or first.rate or second.code or second.rate):
         yield (
             'a code for one hop needs relay.forwarding = "decode": otherwise the relay passes '
             "coded bits on, and [fec] is one code from end to end"
         )
-    if (
-        forwarding != "decode"
-        and scenario.fec.code == "tcm"
-        and first.modulation != second.modulation
-    ):
+    if forwarding != "decode" and scenario.fec.code == "tcm" and one != other:
         yield (
             "tcm is a code on one constellation: give both hops the same modulation, or set "
             'relay.forwarding = "decode"'
         )
-    if forwarding == "amplify" and first.modulation != second.modulation:
+    if forwarding == "amplify" and one != other:
         yield (
-            f"an amplifying relay can't turn {first.modulation} into {second.modulation}: "
+            f"an amplifying relay can't turn {one.name} into {other.name}: "
             "give both hops the same modulation"
         )
     if forwarding == "amplify" and scenario.direct.zeta not in (None, 0, 1):

@@ -39,13 +39,14 @@ class CodeChoice(NamedTuple):
         return self.sized(info_bits).coded_bits if info_bits else 0
 
 
-def code_for(fec: Fec, name: str, rate: str, modulation: str) -> CodeChoice:
+def code_for(fec: Fec, name: str, rate: str, layer: Layer) -> CodeChoice:
     """The code of that name, with only those settings that it has."""
+    modulation = layer.name
     if name == "tcm":  # its rate follows from the modulation, unless another is asked for
         rate = RATE_OF.get(modulation, "2/3") if rate == Fec().rate else rate
         return CodeChoice(name, rate, None, modulation, fec.states)
     if name == "nr-ldpc":
-        return CodeChoice(name, rate, None, modulation)
+        return CodeChoice(name, rate, None, "bpsk" if layer.is_listed else modulation)
     return CodeChoice(
         name, "1" if name == "none" else rate, fec.block_bits if name == "ldpc" else None
     )
@@ -135,9 +136,9 @@ def symbols_for(bits: int, per_symbol: int) -> int:
 
 def _signals(scenario: Scenario) -> Signals:
     zeta = 1.0 if scenario.direct.zeta is None else scenario.direct.zeta
-    relayed = Layer(scenario.source_relay.modulation, zeta)
+    relayed = Layer(scenario.source_relay.constellation, zeta)
     direct = Layer(scenario.source_destination.modulation, 1 - zeta)
-    forwarded = Signal(Layer(scenario.relay_destination.modulation))
+    forwarded = Signal(Layer(scenario.relay_destination.constellation))
     ideal = scenario.direct.interference == "ideal"
     if zeta == 0:
         return Signals(None, None, Signal(direct))
@@ -162,16 +163,18 @@ class Radios:
         fec, decodes = scenario.fec, scenario.relay.decodes
         self.second_code = self._code(scenario.relay_destination)
         self.first_code = self._code(scenario.source_relay) if decodes else self.second_code
-        self.first_bits = BITS_PER_SYMBOL[scenario.source_relay.modulation]
-        self.second_bits = BITS_PER_SYMBOL[scenario.relay_destination.modulation]
+        self.first_bits = Layer(scenario.source_relay.constellation).bits
+        self.second_bits = Layer(scenario.relay_destination.constellation).bits
         mixed = scenario.direct.zeta not in (None, 1)
         self.direct_bits = BITS_PER_SYMBOL[scenario.source_destination.modulation] * mixed
         name = fec.code if mixed else "none"
-        self.direct_code = code_for(fec, name, fec.rate, scenario.source_destination.modulation)
+        self.direct_code = code_for(
+            fec, name, fec.rate, Layer(scenario.source_destination.modulation)
+        )
 
     def _code(self, hop: Hop) -> CodeChoice:
         fec = self._scenario.fec
-        return code_for(fec, hop.code or fec.code, hop.rate or fec.rate, hop.modulation)
+        return code_for(fec, hop.code or fec.code, hop.rate or fec.rate, Layer(hop.constellation))
 
     def fill(self, symbols: int, time_bits: int = 0) -> tuple[int, int]:
         """The largest packet that two hops carry in that many symbols, and the source's share.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modem.arrays import Bits, Indices, Record, Samples, new_record
+from modem.arrays import Bits, Indices, Reals, Record, Samples, new_record
 from modem.jit import glue, kernel
 from modem.nodes.layout import Layout
 from modem.phy.buffer import Window
@@ -12,7 +12,7 @@ from modem.phy.constellations import Signal
 from modem.phy.estimation import TRACK, estimate
 from modem.phy.frequency_search import MOST_RUNS, refine_frequency, symmetry
 from modem.phy.preamble import NEVER, Preamble, make_preamble
-from modem.phy.pulse import Pulse, make_pulse
+from modem.phy.pulse import PHASES, Pulse, make_pulse, matched_run
 from modem.phy.tracking import Demodulator, make_demodulator, receive, tune
 
 
@@ -85,3 +85,10 @@ def hear(window: Window, time: int, listener: Listener, symbols: Samples, bits: 
     """Receive a run of symbols that starts at `time`."""
     if listener.tracks:
         receive(window, time, listener.track, listener.demodulator, listener.pulse, symbols, bits)
+
+
+def symbol_energies(window: Window, origin: int, layout: Layout, dc: complex) -> Reals:
+    """Of each symbol of the frame that starts at the stream's sample `origin`."""
+    symbols, steps = np.empty(layout.frame_symbols, np.complex64), PHASES * (origin - window.base)
+    matched_run(window.samples, steps, window.limit, np.complex64(dc), pulse_of(layout), symbols)
+    return np.asarray(np.abs(symbols) ** 2)

@@ -51,6 +51,7 @@ class Relay(ABC):
 
     heard_symbols: Samples  # the last frame's payload, equalised
     threshold: float | None = None  # the energy of a symbol above which it takes a slot as busy
+    sensed_symbols: int | None = None  # how many of a slot's symbols it sets against that
 
     def __init__(self, layout: Layout, ahead_symbols: int) -> None:
         """One step may write `ahead_symbols` past its deadline."""

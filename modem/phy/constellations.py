@@ -21,13 +21,15 @@ BITS_PER_SYMBOL = {
 }
 
 
-@functools.cache
-def points(modulation: str) -> NDArray[np.complex128]:
+@functools.lru_cache(maxsize=64)
+def points(modulation: str | tuple[complex, ...]) -> NDArray[np.complex128]:
     """The points, of unit mean energy, indexed by their bits read most significant first.
 
     >>> np.sign(points("qpsk").real), np.sign(points("qpsk").imag)
     (array([-1., -1.,  1.,  1.]), array([-1.,  1., -1.,  1.]))
     """
+    if not isinstance(modulation, str):
+        return np.asarray(np.array(modulation) / np.sqrt(np.mean(np.abs(modulation) ** 2)))
     bits = BITS_PER_SYMBOL[modulation]
     if bits % 2:
         return np.exp(2j * np.pi * _gray_positions(bits) / 2**bits)
@@ -45,7 +47,7 @@ def _gray_positions(bits: int) -> NDArray[np.intp]:
 class Layer:
     """One stream of a transmitter, with its share of the power."""
 
-    modulation: str
+    modulation: str | tuple[complex, ...]  # a name, or a user's points
     share: float = 1.0
 
     @property
@@ -54,17 +56,28 @@ class Layer:
 
     @property
     def bits(self) -> int:
-        return BITS_PER_SYMBOL[self.modulation]
+        return points(self.modulation).size.bit_length() - 1
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether it is a user's list of points, of which nothing may be assumed."""
+        return not isinstance(self.modulation, str)
+
+    @property
+    def name(self) -> str:
+        return f"{2**self.bits} own points" if self.is_listed else str(self.modulation)
 
     @property
     def is_square(self) -> bool:
         """Whether I carries the first half of the bits, and Q the rest, on the same levels."""
-        return self.bits % 2 == 0
+        return self.bits % 2 == 0 and not self.is_listed
 
     @property
     def spacing(self) -> float:
         """The distance between nearest neighbours."""
-        return float(np.abs(self.points[1:] - self.points[0]).min())
+        some = self.points if self.is_listed else self.points[:1]
+        apart = np.abs(np.subtract.outer(some, self.points))
+        return float(apart[apart > 0].min(initial=2))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from modem.arrays import Bits, Samples
 from modem.jit import inline, kernel
 from modem.phy.constellations import Layer, Signal
-from modem.phy.phasor import f32, scaled
+from modem.phy.phasor import f32, power, scaled
 from modem.phy.vectors import floats
 from modem.phy.vectors.floats import Floats
 
@@ -21,6 +21,7 @@ class Alphabet(NamedTuple):
     bits: int
     points: Samples  # scaled by the stream's amplitude
     levels_per_unit: np.float32  # on an axis of square QAM
+    listed: bool = False  # the points have no pattern to go by
 
 
 class Slicer(NamedTuple):
@@ -36,7 +37,7 @@ def make_alphabet(layer: Layer | None) -> Alphabet:
     if layer is None or layer.share == 0:
         return Alphabet(0, np.zeros(1, np.complex64), f32(0))
     per_unit = f32(((2**layer.bits - 1) / 6) ** 0.5) * f32(layer.share**-0.5)
-    return Alphabet(layer.bits, layer.points.astype(np.complex64), per_unit)
+    return Alphabet(layer.bits, layer.points.astype(np.complex64), per_unit, layer.is_listed)
 
 
 def make_slicer(signal: Signal) -> Slicer:
@@ -56,7 +57,7 @@ def _point_at(bits: Bits, position: int, alphabet: Alphabet) -> np.complex64:
 @inline
 def map_run(bits: Bits, position: int, run: int, alphabet: Alphabet) -> Floats:
     """The points for up to eight symbols' bits."""
-    if alphabet.bits == 2:
+    if alphabet.bits == 2 and not alphabet.listed:
         level = floats.splat(alphabet.points[3].real)
         return floats.load_bits_first(bits, position, 2 * run) * (level + level) - level
     points = floats.splat(0)
@@ -91,6 +92,12 @@ def _axis_label(value: np.float32, levels: int) -> int:
 @inline
 def nearest(z: np.complex64, alphabet: Alphabet) -> int:
     """The label of the point nearest to z."""
+    if alphabet.listed:
+        best = 0
+        for label in range(alphabet.points.size):
+            closer = power(z - alphabet.points[label]) < power(z - alphabet.points[np.uint64(best)])
+            best = label if closer else best
+        return best
     if alphabet.bits == 2:
         return 2 * int(z.real > 0) + int(z.imag > 0)
     if alphabet.bits <= 1:
@@ -126,7 +133,7 @@ def decide_run(
     """`decide` on `run` symbols: store the cleaned ones and their bits, and return those sent."""
     zeros, width = floats.splat(0), slicer.wanted.bits
     floats.store_first(symbols, symbol_at, z, 2 * run)
-    if width == 2 and not slicer.other.bits:  # plain QPSK's bits are its lanes' signs
+    if width == 2 and not (slicer.other.bits or slicer.wanted.listed):  # QPSK's bits are signs
         floats.store_positive_first(bits, bit_at, z, 2 * run)
         level = floats.splat(slicer.wanted.points[3].real)
         return floats.keep_first(

@@ -5,13 +5,14 @@ import functools
 import shutil
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from modem.errors import InputError, describe
 from modem.files import STANDARD, check_output, make_folder, replace_file
 from modem.io.capture import Recorder, check_new_recording
+from modem.nodes.user_channel import Channels, check_paths
 from modem.scenario.keys import as_tables
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of
@@ -40,6 +41,7 @@ class Job:
     record: Path | None = None
     pattern_seed: int | None = None  # where it is not the scenario's
     repair_store: Path | None = None  # where the nodes share the repair packets, made once
+    channels: Channels = field(default_factory=dict)  # the user's own, by path
 
     @property
     def _pattern_seed(self) -> int:
@@ -68,7 +70,7 @@ class Job:
 @contextlib.contextmanager
 def prepared(job: Job) -> Iterator[Job]:
     """Check a job that has a source before anything starts, and make what it sends seekable."""
-    layout_of(job.scenario)
+    check_paths(layout_of(job.scenario), job.channels)
     if job.send is not None and job.frames is not None:
         raise InputError("send either a file or a number of test frames, not both")
     if job.receive is not None and job.send is None:

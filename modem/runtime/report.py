@@ -154,6 +154,11 @@ def make_report(
     )
 
 
+def ebn0_db_of(scenario: Scenario) -> float | None:
+    """None if a hop's channel is switched off."""
+    return _signal_to_noise(scenario, layout_of(scenario), PATHS).get("ebn0_db")
+
+
 def _ratio(part: int | None, whole: int | None) -> float | None:
     return part / whole if part is not None and whole else None
 

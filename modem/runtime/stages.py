@@ -99,7 +99,7 @@ class ReceivingStage(Stage):
     def __init__(self, job: Job, hop: str, channel: bool) -> None:
         super().__init__(job)
         scenario = job.scenario
-        self.channel = Channel(scenario, self.layout, hop) if channel else None
+        self.channel = Channel(scenario, self.layout, hop, job.channels) if channel else None
         delays = (hop_delay_samples(scenario, name) for name in HOPS[: HOPS.index(hop) + 1])
         self._delay = lead_in_samples(scenario) + sum(delays)
         lead = hop if self.layout.payload_bits else "source_destination"
@@ -156,7 +156,8 @@ class DestinationStage(ReceivingStage):
             self._counter = DestinationCounter(self.layout, self.message, self._delay)
         self._certain = certain
         self._heard = self._recorder("destination-rx")
-        self.frames = self._frames_ok = 0
+        self.frames = self.frames_ok = 0
+        self.see_frames: Callable[[Frames], None] = lambda frames: None
 
     def process(self, block: Samples, index: int = 0) -> list[Frames]:
         """Take a block from the relay or, with `index` 1, from the source."""
@@ -166,9 +167,10 @@ class DestinationStage(ReceivingStage):
         for frames in batches:
             contents = frames.contents
             self.frames += len(frames)
-            self._frames_ok += int(np.count_nonzero(contents.ok))
+            self.frames_ok += int(np.count_nonzero(contents.ok))
             self._health.watch_frames(frames.starts, frames.lead.gain, frames.lead.noise)
             self.reassembly.take(contents)
+            self.see_frames(frames)
             if self._counter:
                 self._counter.count(frames)
             if self._heard:
@@ -189,13 +191,13 @@ class DestinationStage(ReceivingStage):
         if errors.get("undetected_errors") and not self._certain:
             notes.append("good frames differ from the data expected, so bit errors are not counted")
             errors, message = {}, None
-        if self.frames > 2 and not self._frames_ok and not self._certain:
+        if self.frames > 2 and not self.frames_ok and not self._certain:
             notes.append("no frame passed its CRC: unless the SNR is low, the scenarios differ")
         undetected = errors.get("undetected_errors", 0)
         delivery = self.reassembly.finish(message if whole_stream else None, trusted=not undetected)
         counts = {
             "frames_detected": self.frames,
-            "frames_ok": self._frames_ok - undetected,
+            "frames_ok": self.frames_ok - undetected,
             "user_bits": 8 * max(0, delivery.user_bytes - undetected * self.layout.user_bytes),
             "airtime_symbols": self.samples // self.layout.samples_per_symbol,
             "samples": self.samples,

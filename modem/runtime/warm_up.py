@@ -10,7 +10,7 @@ from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 
 def warm_up(role: str, job: Job) -> None:
     """Run a throwaway node for a moment."""
-    job = replace(job, send=None, frames=1, receive=None, record=None)
+    job = replace(job, send=None, frames=1, receive=None, record=None, channels={})
     silence = np.zeros(64, np.complex64)
     if role == "source":
         with SourceStage(job) as source:

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from modem.errors import InputError, printable, suggestion
-from modem.scenario.model import PATHS, SCENARIO_VERSION, Geometry, Scenario
+from modem.scenario.model import HOPS, PATHS, SCENARIO_VERSION, Geometry, Scenario
 
 MAX_NESTING = 8
 _STRING_OR_COMMENT = re.compile(
@@ -82,9 +82,8 @@ def changed(scenario: Scenario, settings: Mapping[str, object]) -> Scenario:
     A path's strength has one source, so setting one of snr_db, distance and [geometry] drops the
     others.
     """
-    tables = as_tables(scenario)
+    tables, settings = as_tables(scenario), spelt_out(settings)
     for key in settings:
-        check_key(key)
         table, _, name = key.rpartition(".")
         if table == "geometry" or name in ("snr_db", "distance"):
             for path in PATHS if table == "geometry" else (table,):
@@ -114,6 +113,21 @@ def at_snr(scenario: Scenario, snr_db: float, path: str | None = None) -> Scenar
     return changed(scenario, {f"{name}.snr_db": snr_db for name in ((path,) if path else paths)})
 
 
+def keys_of(name: str) -> list[str]:
+    """The keys that a name sets. A hop's key without a table means both hops."""
+    both = [f"{hop}.{name}" for hop in HOPS]
+    if both[0] in KEYS:
+        return both
+    check_key(name)
+    return [name]
+
+
+def spelt_out(settings: Mapping[str, object]) -> dict[str, object]:
+    """With each name as the keys that it sets. A hop's own key wins over one for both."""
+    short_first = sorted(settings.items(), key=lambda item: "." in str(item[0]))
+    return {key: value for name, value in short_first for key in keys_of(str(name))}
+
+
 def check_key(key: str) -> None:
     """Refuse a key that no scenario has."""
     if key not in KEYS:
@@ -132,7 +146,7 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, object]:
         if not equals:
             raise InputError(f"--set {assignment!r}: write it as table.key=value")
         settings[key.strip()] = parse_value(text)
-    return settings
+    return spelt_out(settings)
 
 
 def parse_value(text: str) -> object:

@@ -1,9 +1,10 @@
 """Every scenario key, with its default and its limits. docs/scenarios.md explains them."""
 
 import math
+import numbers
 import re
 from fractions import Fraction
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -50,6 +51,24 @@ def _rate(value: object) -> str:
     if not MIN_RATE <= rate <= MAX_RATE:
         raise ValueError(f"must be from {float(MIN_RATE)} to {float(MAX_RATE)}")
     return str(rate) if "/" in text or rate.denominator <= 4 else f"{float(rate):.12g}"
+
+
+def _points(value: object) -> tuple[tuple[float, float], ...]:
+    """Pairs of I and Q. From Python they may be complex numbers too."""
+    try:
+        listed: list[Any] = list(value)  # type: ignore[call-overload]
+        pairs = [(p.real, p.imag) if isinstance(p, numbers.Complex) else p for p in listed]
+        points = tuple((float(i), float(q)) for i, q in pairs)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("must be a list of [i, q] pairs") from None
+    if len(points) not in (2**bits for bits in range(1, 11)):
+        raise ValueError(f"must have 2 to 1024 points, a power of two, and has {len(points)}")
+    largest = max(abs(part) for point in points for part in point)
+    if not (1e-100 < largest < 1e100 and all(math.isfinite(i + q) for i, q in points)):
+        raise ValueError("must be finite numbers, and not all zero")
+    if len(set(points)) < len(points):
+        raise ValueError("has the same point twice, so two labels could not be told apart")
+    return points
 
 
 _WHOLE_IF_SO = AfterValidator(lambda value: int(value) if value.is_integer() else value)
@@ -147,6 +166,11 @@ class Path(Table):
     fading: Annotated[Literal["none", "rayleigh", "rician"], Word] = "none"
     rician_k_db: Real = Field(10.0, ge=-30, le=60)
 
+    @property
+    def constellation(self) -> str | tuple[complex, ...]:
+        """A modulation's name, or the user's points."""
+        return self.modulation
+
     @model_validator(mode="after")
     def _one_strength(self) -> Self:
         if self.snr_db is not None and self.distance is not None:
@@ -166,6 +190,17 @@ class Hop(Path):
     adc_clip_db: Real = Field(9.0, ge=-30, le=60)
     code: CodeName | None = None
     rate: Rate | None = None
+    points: Annotated[tuple[tuple[float, float], ...], BeforeValidator(_points)] | None = None
+
+    @property
+    def constellation(self) -> str | tuple[complex, ...]:
+        return tuple(complex(*point) for point in self.points) if self.points else self.modulation
+
+    @model_validator(mode="after")
+    def _one_constellation(self) -> Self:
+        if self.points and self.modulation != Path.model_fields["modulation"].default:
+            raise ValueError(f"give points or the modulation {self.modulation}, not both")
+        return self
 
 
 class Scenario(Table):

@@ -15,7 +15,12 @@ from modem.phy.fec.tcm import STATES
 from modem.scenario.model import PATHS, Scenario, snr_of
 from modem.schemes.scheme import Scheme
 from modem.theory.coded import coded_frame_error, tcm_frame_error
-from modem.theory.error_rates import bit_error_rate, bit_information, symbol_error_rate
+from modem.theory.error_rates import (
+    bit_error_rate,
+    bit_information,
+    symbol_error_rate,
+    union_bounds,
+)
 
 AFFORDABLE = 0.003  # the hazard at which a code's rate is worth about as much as its losses
 
@@ -27,11 +32,13 @@ class Prediction(NamedTuple):
 
 
 def has_closed_form(scheme: Scheme) -> bool:
-    """Codes and true superposition have only estimates, which are not drawn beside results."""
+    """Codes, superposition and a user's points have only estimates, which are not drawn."""
     scenario, layout = scheme.scenario, scheme.layout
     return (
         all(code.name == "none" for code in layout.codes)
-        and not any(signal and signal.other for signal in layout.signals)
+        and not any(
+            signal and (signal.other or signal.wanted.is_listed) for signal in layout.signals
+        )
         and all(getattr(scenario, path).fading == "none" for path in PATHS)
         and scenario.source_relay.channel
         and scenario.relay_destination.channel
@@ -73,14 +80,16 @@ def _ruined(hazard: float) -> float:
 
 
 def uncoded_ber(signal: Signal, snr: float) -> float:
-    return bit_error_rate(signal.wanted, snr)
+    layer = signal.wanted
+    return union_bounds(layer, snr)[1] if layer.is_listed else bit_error_rate(layer, snr)
 
 
 def hop_hazard(signal: Signal, snr: float, code: CodeChoice, info_bits: int) -> float:
     """The hazard of one hop that is decoded at its end."""
     layer = signal.wanted
     if code.name == "none":
-        return info_bits / layer.bits * hazard_of(symbol_error_rate(layer, snr))
+        wrong = union_bounds(layer, snr)[0] if layer.is_listed else symbol_error_rate(layer, snr)
+        return info_bits / layer.bits * hazard_of(wrong)
     if code.name == "tcm":
         return hazard_of(tcm_frame_error(layer.bits, code.states or STATES[0], info_bits, snr))
     information = bit_information(layer, snr)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 from modem.arrays import Bits
 from modem.nodes.layout import CodeChoice, Layout
-from modem.phy.constellations import BITS_PER_SYMBOL
+from modem.phy.constellations import Layer
 from modem.scenario.model import Scenario
 
 if TYPE_CHECKING:
@@ -19,12 +19,12 @@ Settings = dict[str, object]
 
 
 class HopOption(NamedTuple):
-    modulation: str
+    layer: Layer
     code: CodeChoice
 
     @property
     def bits(self) -> int:
-        return BITS_PER_SYMBOL[self.modulation]
+        return self.layer.bits
 
 
 class Brief(NamedTuple):
@@ -51,6 +51,7 @@ class Scheme(ABC):
     scenario: Scenario
     layout: Layout
     name: ClassVar[str]  # in a comparison's columns and files
+    title: ClassVar[str]  # in its figure
     needs_code: ClassVar[str | None] = None  # one that the radios must have
     fixed_length: ClassVar[bool] = False  # its frame is sized by its symbols, and not by its bits
     reach: ClassVar[float] = 0.1  # how far behind a hop's best rate, in nepers, options are tried

@@ -66,6 +66,16 @@ def bit_error_rate(layer: Constellation, snr: float) -> float:
     return float((errors * wrong_bits).sum(axis=1).mean() / np.log2(len(errors)))
 
 
+@functools.lru_cache(maxsize=256)
+def union_bounds(layer: Constellation, snr: float) -> tuple[float, float]:
+    """On the symbol and the bit error rate of any points."""
+    x, labels = layer.points, np.arange(layer.points.size)
+    mistaken = special.ndtr(-np.abs(np.subtract.outer(x, x)) * np.sqrt(snr / 2))
+    wrong_bits = np.bitwise_count(np.bitwise_xor.outer(labels, labels))
+    symbol, bit = ((mistaken * weight).sum() / x.size for weight in (wrong_bits > 0, wrong_bits))
+    return min(float(symbol), 1.0), min(float(bit / np.log2(x.size)), 0.5)
+
+
 @functools.lru_cache(maxsize=4096)
 def bit_information(layer: Constellation, snr: float) -> float:
     """The mutual information of a soft-demapped bit, 0 to 1, by Gauss-Hermite quadrature."""
@@ -78,9 +88,10 @@ def bit_information(layer: Constellation, snr: float) -> float:
         noise = np.add.outer(nodes, 1j * nodes).ravel()
         chance = np.outer(weights, weights).ravel() / np.pi
     bits = x.size.bit_length() - 1
-    apart = np.subtract.outer(x, x)[:, :, None] * np.sqrt(snr) + noise
+    sent = np.arange(min(x.size, 32)) * 37 % x.size  # of many points, a spread of some
+    apart = np.subtract.outer(x[sent], x)[:, :, None] * np.sqrt(snr) + noise
     likelihood = np.exp(np.abs(noise) ** 2 - np.abs(apart) ** 2)
-    differing, lost = np.bitwise_xor.outer(np.arange(x.size), np.arange(x.size)), 0.0
+    differing, lost = np.bitwise_xor.outer(sent, np.arange(x.size)), 0.0
     for bit in range(bits):
         agreeing = np.einsum("sc,scn->sn", 1.0 - (differing >> bit & 1), likelihood)
         lost += (np.log2(likelihood.sum(axis=1) / agreeing) @ chance).mean()

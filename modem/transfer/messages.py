@@ -51,15 +51,32 @@ class Message(ABC):
         return self._pages[number]
 
     def _packets(self, first: int, count: int) -> Bits:
-        data = self._rows(first, count)
-        headers = np.arange(first, first + count) | self._flags
-        if first + count == self.frames:
-            headers[-1] |= END
-            used = self.size - (self.frames - 1) * self._format.user_bytes
-            if used < self._format.user_bytes:
-                headers[-1] |= SHORT
-                data[-1, used] = 0x80
-        return self._format.seal(data, headers)
+        last = first + count == self.frames
+        used = self.size - (self.frames - 1) * self._format.user_bytes if last else None
+        return _sealed(self._format, self._rows(first, count), first | self._flags, used)
+
+
+def _sealed(packets: PacketFormat, data: Bits, first_header: int, used: int | None) -> Bits:
+    """If they end a transmission, `used` is how many bytes of the last row count."""
+    headers = first_header + np.arange(len(data))
+    if used is not None:
+        headers[-1] |= END
+    if used is not None and used < packets.user_bytes:
+        headers[-1] |= SHORT
+        data[-1, used] = 0x80
+    return packets.seal(data, headers)
+
+
+def packets_of(layout: Layout, data: bytes, first: int, last: bool) -> Bits:
+    """Packets from number `first` on, for bytes that fill them unless they are the `last`."""
+    size = layout.user_bytes
+    count = packet_count(len(data), size) if last else len(data) // size
+    if first + count > MAX_PACKETS:
+        raise InputError(f"a transmission has at most {MAX_PACKETS:,} frames")
+    rows = np.frombuffer(bytearray(data.ljust(count * size, b"\0")), np.uint8).reshape(count, size)
+    return _sealed(
+        PacketFormat(layout), rows, first, len(data) - (count - 1) * size if last else None
+    )
 
 
 class Pattern(Message):

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from modem.measure.compare.search import Radios, finalists
 from modem.measure.intervals import frame_interval
-from modem.measure.streams import Channels, draws_matter, measure, reseeded
+from modem.measure.streams import draws_matter, measure, reseeded
+from modem.nodes.user_channel import Channels
 from modem.scenario.keys import as_tables
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of
@@ -44,7 +45,7 @@ def race(
 ) -> Winner | None:
     """None if no frame of the scheme fits the link and the radios."""
     best: Winner | None = None
-    for scenario in finalists(link, radios, kind):
+    for scenario in finalists(link, radios, kind, bool(channels)):
         ceiling, to_beat = layout_of(scenario).error_free_goodput, best.goodput if best else -1.0
         sent, lost, frames = 0, 0, max(1, frames_for(scenario, asked) // 2)
         for lap in (*(lap for lap in _LAPS if lap < frames), frames):

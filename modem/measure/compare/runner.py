@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,10 @@ from modem.measure.rows import Row, gain_between, measured_row
 from modem.measure.streams import measure
 from modem.measure.sweep.folder import read_record, versions
 from modem.measure.sweep.plan import Design
-from modem.measure.workers import open_pool, result_of
+from modem.measure.workers import check_portable, open_pool, result_of
 from modem.nodes.layout import CodeChoice
+from modem.nodes.user_channel import Channels, described
+from modem.phy.constellations import Layer
 from modem.scenario.files import write_scenario
 from modem.scenario.keys import as_tables, build, changed
 from modem.scenario.model import HOPS, Scenario, snr_db_of, snr_of
@@ -29,7 +31,7 @@ from modem.version import __version__
 
 FORMAT, FORMAT_VERSION = "signal-time comparison", 1
 RECORD, TABLE, WINNERS = "compare.json", "results.csv", "winners"
-FIGURES = ("compare.png", "compare.pdf")
+FIGURES = ("compare.png", "compare.pdf", "compare.svg")
 _CELLS = {"goodput": "goodput_bits_per_symbol"} | {
     name: name
     for name in ("goodput_low", "goodput_high", "frames_sent", "frames_ok", "latency_symbols")
@@ -46,13 +48,14 @@ class Question:
     radios: Radios
     hop: str | None
     frames: int | None
+    channels: Channels = field(default_factory=dict)
 
     def links(self) -> list[Scenario]:
         if self.scenario.direct.zeta is not None:
             raise InputError("compare is for the two-hop link: unset direct.zeta, or sweep it")
         if self.frames is not None and not 1 <= self.frames <= 10**7:
             raise InputError(f"the number of frames must be from 1 to 10^7, not {self.frames}")
-        points = Design(self.scenario, self.hop).grid(
+        points = Design(self.scenario, self.hop, (), self.channels).grid(
             [self.scenario.frame.scheme], self.snrs_db, {}
         )
         return [point.scenario for point in points]
@@ -63,6 +66,7 @@ class Question:
             "hop": self.hop,
             "frames": self.frames,
             **asdict(self.radios),
+            "channels": described(self.channels),
         }
         return dict(json.loads(json.dumps({"scenario": as_tables(self.scenario), **plain})))
 
@@ -75,8 +79,9 @@ def run_comparison(
     progress: Progress = lambda step, done, total: None,
 ) -> list[Row]:
     """A row for each SNR. The table, the record and each winner's scenario go into the folder."""
-    links = question.links()
+    links, own = question.links(), question.channels
     _claim(folder, question)
+    check_portable(own, workers)
     with open_pool(workers, scheduler, links[0]) as pool:
 
         def each(
@@ -96,7 +101,7 @@ def run_comparison(
 
         kinds: list[type[Scheme]] = [*question.radios.schemes, Conventional]
         tasks: Iterable[tuple[Any, ...]] = (
-            (link, question.radios, kind, question.frames, {}, __version__)
+            (link, question.radios, kind, question.frames, own, __version__)
             for link in links
             for kind in kinds
         )
@@ -104,7 +109,7 @@ def run_comparison(
         fields = [_entrants({kind.name: next(raced) for kind in kinds}) for _ in links]
         scenarios = list(dict.fromkeys(s for entrants in fields for s in entrants.values()))
         tasks = (
-            (seeded(s, "measuring", {}), frames_for(s, question.frames), __version__, {})
+            (seeded(s, "measuring", own), frames_for(s, question.frames), __version__, own)
             for s in scenarios
         )
         batches = zip(scenarios, each("measuring", measure, tasks), strict=True)
@@ -114,6 +119,8 @@ def run_comparison(
         _row(snr_db, entrants, measured, names, folder)
         for snr_db, entrants in zip(question.snrs_db, fields, strict=True)
     ]
+    for row in rows if own else ():  # the limits are those of plain noise
+        row |= dict.fromkeys(("paper_rate", "upper_bound", "conventional_limit"))
     write_csv(folder / TABLE, list(rows[0]), rows)
     _write_record(folder, question, rows)
     return rows
@@ -123,7 +130,11 @@ def _claim(folder: Path, question: Question) -> None:
     """Take a folder that is free, or that holds the answer to this same question."""
     make_folder(folder)
     if holds_comparison(folder):
-        held = {"schedules": ["sense", "announce"], **read_comparison(folder)["question"]}
+        held = {
+            "channels": {},
+            "schedules": ["sense", "announce"],
+            **read_comparison(folder)["question"],
+        }
         held["scenario"] = as_tables(build(held.get("scenario"), str(folder / RECORD)))
         if json.loads(json.dumps(held)) != question.as_json():
             raise InputError(
@@ -178,7 +189,7 @@ def _row(
             [*_CELLS, "user_bytes", "settings"] + ["file"] * (name != "equal")
         )
         if scenario := entrants.get(name):
-            cells |= {cell: results[scenario][field] for cell, field in _CELLS.items()}
+            cells |= {cell: results[scenario][key] for cell, key in _CELLS.items()}
             cells |= {
                 "user_bytes": layout_of(scenario).user_bytes,
                 "settings": settings_text(scenario),
@@ -211,7 +222,7 @@ def settings_text(scenario: Scenario) -> str:
     layout = layout_of(scenario)
 
     def hop(name: str, code: CodeChoice) -> str:
-        return getattr(scenario, name).modulation + f" {code.name} {code.rate}" * (
+        return Layer(getattr(scenario, name).constellation).name + f" {code.name} {code.rate}" * (
             code.name != "none"
         )
 

@@ -22,7 +22,7 @@ from modem.theory.rates import capacity, two_hop_rate
 # The search is repeated with the link weaker by each margin. That way an estimate's error, a real
 # receiver's losses, or fades, can't leave only settings that fail.
 _MARGINS_DB = (0.1, 0.0, 0.2, 0.3, 0.45, 0.65, 0.9, 1.2, 1.6, 2.2, 3.0)
-_FADING_MARGINS_DB = tuple(float(db) for db in range(0, 24, 2))
+_WIDE_MARGINS_DB = (0.1, 1.0, 2.0, 3.0, 4.5, 6.2, 8.0, 10.0, 12.0, 15.0, 18.0, 22.0)
 _OPTIONS_PER_HOP, _FAMILIES = 4, 2
 _OF_CAPACITY = 0.84  # about what the best codes reach
 
@@ -63,11 +63,14 @@ def radios_with(
     )
 
 
-def finalists(link: Scenario, radios: Radios, kind: type[Scheme]) -> list[Scenario]:
+def finalists(
+    link: Scenario, radios: Radios, kind: type[Scheme], unknown: bool = False
+) -> list[Scenario]:
     """Scenarios of the scheme, the most promising first.
 
     A frame holds about as many bits as the link's own, or is as long where its length is what is
     fixed. The conventional link may have either size, and twice that length: the same latency.
+    Where the channel is `unknown`, they span a wide range of SNRs.
     """
     own = scheme_of(link)
     symbols = (
@@ -77,7 +80,7 @@ def finalists(link: Scenario, radios: Radios, kind: type[Scheme]) -> list[Scenar
     sizes = [symbols if kind.fixed_length else None]
     if kind is Conventional and any(other.fixed_length for other in radios.schemes):
         sizes.insert(0, 2 * symbols)
-    return [s for size in sizes for s in _ladder(Brief(link, bits, size, 0), radios, kind)]
+    return [s for size in sizes for s in _ladder(Brief(link, bits, size, 0), radios, kind, unknown)]
 
 
 def twin(scenario: Scenario) -> Scenario:
@@ -93,20 +96,18 @@ def _bits_in(link: Scenario, symbols: int, margin_db: float) -> int:
     return max(int(symbols * min(_OF_CAPACITY * two_hop_rate(*rates), 5)) // 8 * 8, 256)
 
 
-def _ladder(brief: Brief, radios: Radios, kind: type[Scheme]) -> list[Scenario]:
+def _ladder(brief: Brief, radios: Radios, kind: type[Scheme], varies: bool) -> list[Scenario]:
     """Every pair of hop options is tried at the first margin, and the best few at the others."""
     link, chosen, families = brief.link, [], None
-    fades = any(getattr(link, hop).fading != "none" for hop in HOPS)
-    for margin_db in _FADING_MARGINS_DB if fades else _MARGINS_DB:
+    fades = varies or any(getattr(link, hop).fading != "none" for hop in HOPS)
+    for margin_db in _WIDE_MARGINS_DB + (-1.5, -3.0, -6.0) * varies if fades else _MARGINS_DB:
         bits = (
             _bits_in(link, brief.frame_symbols, margin_db)
             if brief.frame_symbols
             else brief.packet_bits
         )
-        snrs = (snr_of(link, hop) / 10 ** (margin_db / 10) for hop in HOPS)
-        pairs = list(
-            itertools.product(*(_hop_options(snr, radios, bits, kind.reach) for snr in snrs))
-        )
+        options = (_hop_options(link, hop, radios, bits, margin_db, kind.reach) for hop in HOPS)
+        pairs = list(itertools.product(*options))
         if families:
             pairs = [pair for pair in pairs if pair == pairs[0] or _family(pair) in families]
         scored = [
@@ -129,7 +130,7 @@ def _ladder(brief: Brief, radios: Radios, kind: type[Scheme]) -> list[Scenario]:
 
 
 def _family(pair: tuple[HopOption, ...]) -> tuple[tuple[str, str], ...]:
-    return tuple((option.modulation, option.code.name) for option in pair)
+    return tuple((option.layer.name, option.code.name) for option in pair)
 
 
 def _workable(
@@ -148,8 +149,8 @@ def _workable(
             "fec.code": first.code.name,
             "fec.rate": None if first.code.name == "none" else first.code.rate,
             "fec.states": first.code.states or second.code.states,
-            "source_relay.modulation": first.modulation,
-            "relay_destination.modulation": second.modulation,
+            "source_relay.modulation": None if first.layer.is_listed else first.layer.name,
+            "relay_destination.modulation": None if second.layer.is_listed else second.layer.name,
             "relay_destination.code": None if same_code else second.code.name,
             "relay_destination.rate": None
             if same_code or second.code.name == "none"
@@ -163,20 +164,21 @@ def _workable(
             continue
 
 
-def _hop_options(snr: float, radios: Radios, packet_bits: int, reach: float) -> list[HopOption]:
-    """Each modulation with its best code, the best first: a slot depends on the modulation."""
+def _hop_options(
+    link: Scenario, hop: str, radios: Radios, packet_bits: int, margin_db: float, reach: float
+) -> list[HopOption]:
+    """Each modulation with its best code, the best first. A hop with its own points keeps them."""
+    snr, own = snr_of(link, hop) / 10 ** (margin_db / 10), Layer(getattr(link, hop).constellation)
 
     def hazard(option: HopOption) -> float:
-        return hop_hazard(Signal(Layer(option.modulation)), snr, option.code, packet_bits)
+        return hop_hazard(Signal(option.layer), snr, option.code, packet_bits)
 
     def worth(option: HopOption) -> float:
         return math.log(option.bits * Fraction(option.code.rate)) - hazard(option)
 
-    def options(modulation: str) -> Iterator[HopOption]:
+    def options(layer: Layer) -> Iterator[HopOption]:
         def option(name: str, rate: str, states: int | None = None) -> HopOption:
-            return HopOption(
-                modulation, code_for(Fec.model_construct(states=states), name, rate, modulation)
-            )
+            return HopOption(layer, code_for(Fec.model_construct(states=states), name, rate, layer))
 
         for name in dict.fromkeys(["none", *radios.codes]):
             if name == "nr-ldpc":
@@ -185,10 +187,11 @@ def _hop_options(snr: float, radios: Radios, packet_bits: int, reach: float) -> 
                 )
             elif name != "tcm":
                 yield from (option(name, rate) for rate in RATES[name])
-            elif modulation in RATE_OF:
-                yield from (option(name, RATE_OF[modulation], states) for states in STATES)
+            elif layer.name in RATE_OF:
+                yield from (option(name, RATE_OF[layer.name], states) for states in STATES)
 
-    best = (max(options(modulation), key=worth) for modulation in radios.modulations)
+    layers = [own] if own.is_listed else map(Layer, radios.modulations)
+    best = (max(options(layer), key=worth) for layer in layers)
     ranked = sorted(best, key=worth, reverse=True)
     near = [option for option in ranked if worth(option) > worth(ranked[0]) - reach]
     # The plainest are kept too: their symbols are the easiest to tell from silence.

@@ -2,8 +2,9 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from modem.errors import InputError
 from modem.measure.rows import Row
 from modem.measure.sweep.folder import Results
 from modem.measure.sweep.plan import describe
@@ -19,15 +20,19 @@ class Group:
     x: str
     by_scheme: dict[str, list[Row]]
     categories: list[str] | None = None  # the values of an x that is no number
+    setting: dict[str, object] = field(default_factory=dict)  # by axis, and "" for the folder
 
     def position(self, row: Row) -> float:
         return self.categories.index(str(row[self.x])) if self.categories else float(row[self.x])
 
     def pairs(self) -> list[tuple[Row, Row]]:
         """Signal-time and conventional rows at the same x."""
-        plain = {row[self.x]: row for row in self.by_scheme.get("conventional", [])}
+        plain = {
+            round(self.position(row), 4): row for row in self.by_scheme.get("conventional", [])
+        }
         ours = self.by_scheme.get("signal-time", [])
-        return [(row, plain[row[self.x]]) for row in ours if row[self.x] in plain]
+        places = (round(self.position(row), 4) for row in ours)
+        return [(row, plain[x]) for row, x in zip(ours, places, strict=True) if x in plain]
 
     def crossovers(self) -> list[float]:
         """Where the lead in goodput changes hands, by linear interpolation.
@@ -55,13 +60,19 @@ class Group:
         return found
 
 
-def groups_of(sweeps: Sequence[Results]) -> list[Group]:
-    """Curves run along SNR or, with one SNR and the same first axis, along that axis."""
+def groups_of(sweeps: Sequence[Results], level: str | None = None) -> list[Group]:
+    """Curves run along `level`: by default the kind of SNR that was swept.
+
+    With one SNR and the same first axis, the default is that axis.
+    """
     tables = [results.rows() for results in sweeps]
+    labels = [point.labels for results in sweeps for point in results.points.values()]
+    x = swept = level or ("ebn0_db" if all("ebn0_db" in each for each in labels) else "snr_db")
     first_axes = {results.design.axes[:1] for results in sweeps}
-    x = "snr_db"
-    if len(first_axes) == 1 and (axis := first_axes.pop()):
-        single = all(len({row["snr_db"] for row in rows}) == 1 for rows in tables)
+    if any(row[x] is None for rows in tables for row in rows):
+        raise InputError("Eb/N0 is not known where a hop's channel is switched off")
+    if not level and len(first_axes) == 1 and (axis := first_axes.pop()):
+        single = all(len({round(row[swept], 4) for row in rows}) == 1 for rows in tables)
         x = axis[0] if single else x
     values = [row[x] for rows in tables for row in rows]
     numeric = all(type(value) in (int, float) for value in values)
@@ -69,11 +80,12 @@ def groups_of(sweeps: Sequence[Results]) -> list[Group]:
     groups: dict[tuple[int, str], Group] = {}
     for number, (results, rows) in enumerate(zip(sweeps, tables, strict=True)):
         for row in rows:
-            setting = describe({axis: row[axis] for axis in results.design.axes if axis != x})
-            label = ", ".join(
-                filter(None, [results.folder.resolve().name * (len(sweeps) > 1), setting])
+            folder = {"": results.folder.resolve().name} if len(sweeps) > 1 else {}
+            setting = {axis: row[axis] for axis in results.design.axes if axis != x}
+            label = ", ".join(filter(None, [*folder.values(), describe(setting)]))
+            group = groups.setdefault(
+                (number, label), Group(label, x, {}, categories, folder | setting)
             )
-            group = groups.setdefault((number, label), Group(label, x, {}, categories))
             group.by_scheme.setdefault(row["scheme"], []).append(row)
     for group in groups.values():
         for rows in group.by_scheme.values():

@@ -9,7 +9,7 @@ import fcntl
 import json
 import platform
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,6 +19,7 @@ from modem.files import check_unclaimed, make_folder, read_text, write_all, writ
 from modem.measure.rows import Row
 from modem.measure.streams import Batch
 from modem.measure.sweep.plan import Budget, Design, Point
+from modem.nodes.user_channel import described
 from modem.runtime.report import FLOWS
 from modem.scenario.keys import as_tables, build, differences
 from modem.version import __version__
@@ -26,7 +27,11 @@ from modem.version import __version__
 FORMAT, FORMAT_VERSION = "signal-time sweep", 1
 RECORD, JOURNAL, TABLE = "sweep.json", "batches.jsonl", "results.csv"
 FIGURES = ("ber", "fer", "goodput", "gain")
-_OUTPUTS = (JOURNAL, TABLE, *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")))
+_OUTPUTS = (
+    JOURNAL,
+    TABLE,
+    *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf", "svg")),
+)
 _NEEDED_COUNTS = {
     *("frames_sent", "frames_detected", "frames_ok", "airtime_symbols", "user_bits"),
     *("squared_errors", "worst_frame_errors"),
@@ -49,7 +54,11 @@ class Results:
         groups = [tuple(point.labels[axis] for axis in self.design.axes) for point in measured]
         order = {group: index for index, group in enumerate(dict.fromkeys(groups))}
         places = [
-            (order[group], point.labels["snr_db"], point.labels["scheme"] == "conventional")
+            (
+                order[group],
+                point.labels.get("ebn0_db", point.labels["snr_db"]),
+                point.labels["scheme"] == "conventional",
+            )
             for group, point in zip(groups, measured, strict=True)
         ]
         return [
@@ -92,6 +101,7 @@ def read_results(folder: Path) -> Results:
             build(record["scenario"], str(folder / RECORD)),
             record["snr_path"],
             tuple(record["axes"]),
+            dict(record.get("channels", {})),
         )
         points = {point.key: point for point in map(design.point, record["points"])}
         runs = list(record.get("runs", []))
@@ -160,6 +170,9 @@ def open_for_sweep(
         if (folder / RECORD).exists():
             results = read_results(folder)
             _refuse_another(results, design)
+            results.design = replace(results.design, channels=design.channels)
+            for point in results.points.values():
+                point.channels = design.channels
         for point in points:
             results.points.setdefault(point.key, point)
         run = {"budget": asdict(budget), "versions": versions()}
@@ -192,6 +205,9 @@ def _refuse_another(results: Results, design: Design) -> None:
     changes = [key for key in differences(held.scenario, design.scenario) if key != "frame.scheme"]
     changes += ["the swept hop"] * (held.snr_path != design.snr_path)
     changes += ["the axes"] * (set(held.axes) != set(design.axes))
+    if held.channels != described(design.channels):
+        names = ", ".join(f"{c['name']} on {path}" for path, c in held.channels.items()) or "none"
+        changes.append(f"the user's channel or its code (it was made with {names})")
     if changes:
         raise InputError(
             f"{results.folder} holds the results of another scenario, which differs in "
@@ -208,6 +224,7 @@ def _write_record(results: Results) -> None:
         "scenario": as_tables(design.scenario),
         "snr_path": design.snr_path,
         "axes": design.axes,
+        "channels": described(design.channels),
         "runs": results.runs,
         "points": [point.labels for point in results.points.values()],
     }

@@ -14,13 +14,15 @@ from typing import Any
 from modem.errors import InputError, suggestion
 from modem.measure.rows import Row, measured_row
 from modem.measure.streams import Batch, as_one_stream, draws_matter, reseeded
-from modem.runtime.report import Counts, add_counts
-from modem.scenario.keys import KEYS, at_snr, changed, check_key, value_of
+from modem.nodes.user_channel import check_paths
+from modem.runtime.report import Counts, add_counts, ebn0_db_of
+from modem.scenario.keys import at_snr, changed, keys_of, value_of
 from modem.scenario.model import HOPS, PATHS, Scenario
 from modem.schemes import layout_of
 from modem.version import __version__
 
 SCHEMES = ("signal-time", "conventional")
+LEVELS = ("snr_db", "ebn0_db")
 MAX_POINTS = 10_000
 _FIRST_BATCH_SYMBOLS = 1 << 19
 _MOST_DOUBLINGS = 3
@@ -51,6 +53,7 @@ class Design:
     scenario: Scenario
     snr_path: str | None = None  # None for both hops
     axes: tuple[str, ...] = ()
+    channels: Mapping[str, Any] = field(default_factory=dict)  # the user's; once stored, just names
 
     def __post_init__(self) -> None:
         if self.snr_path not in (None, *PATHS):
@@ -74,19 +77,34 @@ class Design:
         settings = {key: labels[axis] for axis in self.axes for key in keys_of(axis)}
         try:
             scenario = changed(self.scenario, settings | {"frame.scheme": labels["scheme"]})
-            scenario = at_snr(scenario, labels["snr_db"], self.snr_path)
-            layout_of(scenario)
+            levels = {name: float(labels[name]) for name in LEVELS if name in labels}
+            if "snr_db" not in levels:
+                levels = {"snr_db": self._snr_for(scenario, levels["ebn0_db"]), **levels}
+            scenario = at_snr(scenario, levels["snr_db"], self.snr_path)
+            check_paths(layout_of(scenario), self.channels)
         except InputError as error:
             raise InputError(f"at {describe(labels)}: {error}") from None
         spelt = {axis: value_of(scenario, keys_of(axis)[0]) for axis in self.axes}
-        return Point(
-            {"scheme": scenario.frame.scheme, "snr_db": float(labels["snr_db"]), **spelt}, scenario
-        )
+        return Point({"scheme": scenario.frame.scheme, **levels, **spelt}, scenario, self.channels)
+
+    def _snr_for(self, scenario: Scenario, ebn0_db: float) -> float:
+        """The SNR that gives this Eb/N0. Energy is linear in it, and a held hop adds some."""
+        ends = [ebn0_db_of(at_snr(scenario, db, self.snr_path)) for db in (0.0, 10.0)]
+        if ends[0] is None or ends[1] is None:
+            raise InputError("Eb/N0 needs noise on every hop, and a channel is switched off")
+        low, high, wanted = (10 ** (db / 10) for db in (ends[0], ends[1], min(ebn0_db, 300)))
+        if high - low < 1e-9 * low or (snr := 1 + 9 * (wanted - low) / (high - low)) <= 0:
+            raise InputError("no SNR on the swept hop gives this Eb/N0: the held one spends more")
+        return round(10 * math.log10(snr), 6)
 
     def grid(
-        self, schemes: Sequence[str], snrs_db: Sequence[float], axes: Mapping[str, Sequence[object]]
+        self,
+        schemes: Sequence[str],
+        levels_db: Sequence[float],
+        axes: Mapping[str, Sequence[object]],
+        level: str = "snr_db",
     ) -> list["Point"]:
-        columns: dict[str, Sequence[object]] = {**axes, "snr_db": snrs_db, "scheme": schemes}
+        columns: dict[str, Sequence[object]] = {**axes, level: levels_db, "scheme": schemes}
         size = math.prod(map(len, columns.values()))
         if not 0 < size <= MAX_POINTS:
             raise InputError(f"a sweep has from 1 to {MAX_POINTS:,} points, and this has {size:,}")
@@ -94,15 +112,6 @@ class Design:
             self.point(dict(zip(columns, values, strict=True)))
             for values in itertools.product(*columns.values())
         ]
-
-
-def keys_of(axis: str) -> list[str]:
-    """The scenario keys that an axis sets. A hop's key without a table means both hops."""
-    both = [f"{hop}.{axis}" for hop in HOPS]
-    if both[0] in KEYS:
-        return both
-    check_key(axis)
-    return [axis]
 
 
 def describe(labels: Mapping[str, Any]) -> str:
@@ -113,6 +122,7 @@ def describe(labels: Mapping[str, Any]) -> str:
 class Point:
     labels: dict[str, Any]
     scenario: Scenario
+    channels: Mapping[str, Any] = field(default_factory=dict)
     batches: list[Batch] = field(default_factory=list)
     stopped_by: str = "unfinished"
     counts: Counts = field(default_factory=dict)
@@ -125,7 +135,7 @@ class Point:
         self._doublings = _MOST_DOUBLINGS
         if "turbo" in (layout.first_code.name, layout.second_code.name):
             self._first, self._doublings = min(self._first, _TURBO_BATCH_FRAMES), 0
-        self._short_streams = draws_matter(self.scenario, {})
+        self._short_streams = draws_matter(self.scenario, self.channels)
 
     def _frames_before(self, index: int) -> int:
         growing = min(index, self._doublings + 1)
@@ -141,9 +151,10 @@ class Point:
         """The arguments of `measure` for a batch. Short streams draw alike in both schemes."""
         purpose = (self.key, index)
         if self._short_streams:
-            purpose = (json.dumps(self.labels | {"scheme": None}, sort_keys=True), 0)
+            own = ("scheme", "snr_db") if "ebn0_db" in self.labels else ("scheme",)
+            purpose = (json.dumps(self.labels | dict.fromkeys(own), sort_keys=True), 0)
         frames, first = self.batch_frames(index, budget), self._frames_before(index)
-        return reseeded(self.scenario, *purpose), frames, __version__, {}, first
+        return reseeded(self.scenario, *purpose), frames, __version__, self.channels, first
 
     def put(self, index: int, batch: Batch) -> None:
         """Add the next batch, or replace a last one that a smaller budget cut short."""
@@ -174,5 +185,5 @@ class Point:
         return "time" if budget.max_seconds and self.seconds >= budget.max_seconds else None
 
     def row(self) -> Row:
-        measured = measured_row(self.scenario, self.counts, self.seconds)
+        measured = measured_row(self.scenario, self.counts, self.seconds, not self.channels)
         return self.labels | measured | {"stopped_by": self.stopped_by}

@@ -10,7 +10,8 @@ from modem.measure.rows import Row
 from modem.measure.streams import Batch, measure
 from modem.measure.sweep.folder import TABLE, Journal, Results, open_for_sweep
 from modem.measure.sweep.plan import SCHEMES, Budget, Design, Point
-from modem.measure.workers import Pool, open_pool, result_of
+from modem.measure.workers import Pool, check_portable, open_pool, result_of
+from modem.nodes.user_channel import Channels
 from modem.scenario.model import Scenario
 
 Observer = Callable[[Sequence[Point]], None]
@@ -24,15 +25,18 @@ _FIRST_COLUMNS = (
 
 def plan_sweep(
     scenario: Scenario,
-    snrs_db: Sequence[float],
+    levels_db: Sequence[float],
     axes: Mapping[str, Sequence[object]],
     hop: str | None = None,
     scheme: str | None = None,
+    *,
+    level: str = "snr_db",
+    channels: Channels | None = None,
 ) -> tuple[Design, list[Point]]:
     """Check every point before any runs. A signal-time scenario brings its baseline along."""
-    design = Design(scenario, hop, tuple(axes))
+    design = Design(scenario, hop, tuple(axes), channels or {})
     schemes = [scheme] if scheme else SCHEMES[SCHEMES.index(scenario.frame.scheme) :]
-    return design, design.grid(schemes, snrs_db, axes)
+    return design, design.grid(schemes, levels_db, axes, level)
 
 
 def run_sweep(
@@ -45,6 +49,7 @@ def run_sweep(
     observe: Observer = lambda points: None,
 ) -> Results:
     """Measure what the folder lacks, and leave its table up to date however that ends."""
+    check_portable(design.channels, workers)
     with (
         open_pool(workers, scheduler, asked[0].scenario) as pool,
         open_for_sweep(folder, design, asked, budget) as journal,

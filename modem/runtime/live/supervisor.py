@@ -151,10 +151,17 @@ def _run_nodes(
         named = {"send": job.send, "receive": job.receive, "record": job.record}
         named["repair_store"] = job.repair_store
         paths = {name: str(path) for name, path in named.items() if path is not None}
+        own = {path: channel.packed().hex() for path, channel in job.channels.items()}
+        search = [os.path.abspath(folder) for folder in sys.path] if own else []
         for index, role in enumerate(ROLES):
             tap = tap_port and str(tap_port + index)
             nodes[role].order(
-                scenario=as_tables(job.scenario), frames=job.frames, paths=paths, tap=tap
+                scenario=as_tables(job.scenario),
+                frames=job.frames,
+                paths=paths,
+                tap=tap,
+                channels=own,
+                search=search,
             )
         ready = from_all("ready")
         from_source, from_relay = ready["source"]["outputs"], ready["relay"]["outputs"]

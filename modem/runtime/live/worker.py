@@ -21,6 +21,7 @@ from modem.io.endpoints import ANY_FREE_PORT, Endpoint, endpoint
 from modem.io.ports import Control
 from modem.io.streams import Receiver, Sender, Tap
 from modem.jit import on_first_compile
+from modem.nodes.user_channel import unpacked
 from modem.runtime.job import Job
 from modem.runtime.live.pacing import Clock
 from modem.runtime.live.pumps import Ending, pump_destination, pump_relay, pump_source
@@ -35,7 +36,7 @@ _GRACE_SECONDS = 3.0
 
 def _emit(event: str, **fields: Any) -> None:
     with contextlib.suppress(BrokenPipeError):
-        print(json.dumps({"event": event, **fields}), flush=True)
+        print(json.dumps({"event": event, **fields}), file=sys.__stdout__, flush=True)
 
 
 def _listen(orders: queue.Queue[dict[str, Any]], stop: threading.Event) -> None:
@@ -49,7 +50,9 @@ def _listen(orders: queue.Queue[dict[str, Any]], stop: threading.Event) -> None:
 def _work(role: str, orders: queue.Queue[dict[str, Any]], control: Control) -> Ending:
     order = orders.get()
     paths: dict[str, Any] = {name: Path(path) for name, path in order["paths"].items()}
-    job = Job(build(order["scenario"], "scenario"), frames=order["frames"], **paths)
+    sys.path += order["search"]  # for the modules that a user's channel imports
+    own = {path: unpacked(bytes.fromhex(code)) for path, code in order["channels"].items()}
+    job = Job(build(order["scenario"], "scenario"), frames=order["frames"], channels=own, **paths)
     layout = layout_of(job.scenario)
     outputs = {"source": 1 + bool(layout.signals.source_at_destination), "relay": 1}.get(role, 0)
     with contextlib.ExitStack() as stack:
@@ -73,12 +76,17 @@ def _work(role: str, orders: queue.Queue[dict[str, Any]], control: Control) -> E
         if isinstance(stage, RelayStage):
             return pump_relay(stage, receivers[0], senders[0])
         assert isinstance(stage, DestinationStage)
-        progress = throttled(lambda samples: _emit("progress", samples=samples))
+        progress = throttled(
+            lambda samples: _emit(
+                "progress", samples=samples, ok=stage.frames_ok, found=stage.frames
+            )
+        )
         return pump_destination(stage, receivers, progress, clock)
 
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    sys.stdout = sys.stderr  # a user's channel may print
     orders: queue.Queue[dict[str, Any]] = queue.Queue()
     control = Control(parting_seconds=0.5)
     threading.Thread(target=_listen, args=(orders, control.stop), daemon=True).start()

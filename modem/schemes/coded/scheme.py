@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 class Coded(Scheduled):
     layout: CodedLayout
-    name, needs_code, fixed_length = "coded", "nr-ldpc", True
+    name, title = "coded", "the coded schedule"
+    needs_code, fixed_length = "nr-ldpc", True
     refuses = staticmethod(refusals)
     candidates = staticmethod(candidates)
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Conventional(Scheme):
-    name = "conventional"
+    name = title = "conventional"
 
     def __init__(self, scenario: Scenario, rival: type[Scheduled]) -> None:
         size = scenario.frame.user_bytes

@@ -43,7 +43,7 @@ class DyckRelay(ForwardingRelay):
         super().__init__(layout, timing.first_slot + timing.zero_symbols)
         thresholds = threshold_table(self._signal, max(timing.sense_symbols, 1))
         self._walk = Walk(timing, new_record(_PLACE), thresholds, layout.slot_bits, word)
-        self._word = word[:-1]
+        self._word, self.sensed_symbols = word[:-1], timing.sense_symbols or None
         self._walk.place["payload_for"] = NEVER
 
     def _run(self, air: Air) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from modem.phy.constellations import BITS_PER_SYMBOL
+from modem.phy.constellations import Layer
 from modem.scenario.model import PATHS, Scenario
 from modem.schemes.dyck.candidates import candidates
 from modem.schemes.dyck.layout import DyckLayout, frame_bits, lay_out, refusals
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 class Dyck(Scheduled):
     layout: DyckLayout
-    name, reach = "dyck", 0.8  # a plainer modulation can be far easier to sense
+    name, title = "dyck", "the paper's scheme"
+    reach = 0.8  # a plainer modulation can be far easier to sense
     refuses = staticmethod(refusals)
     candidates = staticmethod(candidates)
 
@@ -65,7 +66,7 @@ class Dyck(Scheduled):
         """R_ST, with no errors, waiting, turnaround, preamble or header."""
         layout = self.layout
         c1, c2, c3 = (
-            BITS_PER_SYMBOL[getattr(self.scenario, path).modulation] * float(Fraction(code.rate))
+            Layer(getattr(self.scenario, path).constellation).bits * float(Fraction(code.rate))
             for path, code in zip(PATHS, layout.codes, strict=True)
         )
         resolution = layout.slot_bits * float(Fraction(layout.first_code.rate)) / max(c1, c2)

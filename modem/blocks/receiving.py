@@ -1,0 +1,104 @@
+"""Samples to bytes, with a report and every frame."""
+
+import contextlib
+import tempfile
+import weakref
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from modem.api import ScenarioLike, load_scenario
+from modem.arguments import bytes_of, samples_of
+from modem.blocks.frame import Frame, slots_of
+from modem.errors import InputError
+from modem.nodes.destination import Frames
+from modem.nodes.listener import symbol_energies
+from modem.runtime.job import Job
+from modem.runtime.report import Report, make_report
+from modem.runtime.stages import BLOCK_SAMPLES, DestinationStage
+
+
+@dataclass(frozen=True, eq=False)
+class Received:
+    data: bytes | None  # None if any are missing
+    report: Report
+    frames: list[Frame]
+
+
+class Destination:
+    """`process` gives the frames that a block completes, and `flush` the result.
+
+    With the bytes that were `sent`, the report counts bit errors too.
+    """
+
+    def __init__(self, scenario: ScenarioLike = "default", *, sent: bytes | None = None) -> None:
+        self._scenario, stack = load_scenario(scenario), contextlib.ExitStack()
+        self._close = weakref.finalize(self, stack.close)
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        self._output, copy = folder / "received", None if sent is None else folder / "sent"
+        if copy:
+            copy.write_bytes(bytes_of(sent, "sent"))
+        job = Job(self._scenario, send=copy, receive=self._output)
+        self._stage = stack.enter_context(DestinationStage(job, channel=False, certain=False))
+        self._stage.see_frames = self._seen = _Seen(self._stage)
+
+    def process(self, block: ArrayLike) -> list[Frame]:
+        self._check_open()
+        samples = samples_of(block)
+        for at in range(0, samples.size, BLOCK_SAMPLES):
+            self._stage.process(samples[at : at + BLOCK_SAMPLES])
+        return self._seen.take()
+
+    def flush(self) -> Received:
+        """End the stream. `frames` has only those that `process` has not given yet."""
+        self._check_open()
+        outcome = self._stage.finish()
+        data = self._output.read_bytes() if self._output.exists() else None
+        outcome.fields["partial_file"] = None
+        self._close()
+        return Received(data, make_report(self._scenario, outcome, ()), self._seen.take())
+
+    def _check_open(self) -> None:
+        if not self._close.alive:
+            raise InputError("this stream has been flushed: make a new Destination for the next")
+
+
+class _Seen:
+    """Describes frames while their samples are still in the node."""
+
+    def __init__(self, stage: DestinationStage) -> None:
+        self._node, self._layout, self._frames = stage.destination, stage.layout, list[Frame]()
+
+    def __call__(self, frames: Frames) -> None:
+        node, layout, lead = self._node, self._layout, frames.lead
+        signal = layout.signals.relay_at_destination or layout.signals.source_at_destination
+        assert signal
+        for i, start in enumerate(frames.starts.tolist()):
+            heard = symbol_energies(node.input.window, start, layout, node.lead.track["dc"])
+            slots = slots_of(layout, frames.words[i], heard / (lead.noise[i] * lead.gain[i] ** 2))
+            ok, snr_db = bool(frames.contents.ok[i]), float(-10 * np.log10(lead.noise[i]))
+            sequence = int(frames.contents.sequences[i]) if ok else None
+            self._frames.append(Frame(start, *slots, lead.symbols[i], snr_db, ok, sequence, signal))
+
+    def take(self) -> list[Frame]:
+        frames, self._frames = self._frames, []
+        return frames
+
+
+def receive(
+    samples: ArrayLike, scenario: ScenarioLike = "default", *, sent: bytes | None = None
+) -> Received:
+    """What the destination makes of these samples.
+
+    >>> import modem
+    >>> x = modem.transmit(b"hello")
+    >>> y = modem.Relay().process(modem.Channel("default", "source_relay").process(x))
+    >>> got = modem.receive(modem.Channel("default", "relay_destination").process(y), sent=b"hello")
+    >>> got.data, got.report.ber, got.frames[0].crc_ok
+    (b'hello', 0.0, True)
+    """
+    destination = Destination(scenario, sent=sent)
+    frames, result = destination.process(samples), destination.flush()
+    return Received(result.data, result.report, frames + result.frames)

@@ -1,0 +1,158 @@
+"""Bytes to samples, and the channel and the relay that they pass."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from modem.api import ScenarioLike, load_scenario
+from modem.arguments import bytes_of, samples_of
+from modem.arrays import Bits, Samples
+from modem.blocks.frame import Frame, slots_of
+from modem.errors import InputError, suggestion
+from modem.nodes import channels
+from modem.nodes.listener import symbol_energies
+from modem.nodes.user_channel import user_channels
+from modem.runtime.job import Job
+from modem.scenario.model import HOPS
+from modem.schemes import scheme_of
+from modem.transfer.messages import packets_of
+
+
+class Source:
+    """`process` gives the frames that the bytes so far fill, and `flush` ends the transmission.
+
+    >>> source = Source("default")
+    >>> source.frame_bytes, source.frame_samples
+    (253, 8184)
+    >>> source.process(bytes(600)).size // source.frame_samples
+    2
+    """
+
+    def __init__(self, scenario: ScenarioLike = "default") -> None:
+        self._scenario = load_scenario(scenario)
+        scheme = scheme_of(self._scenario)
+        self._layout, self._source = scheme.layout, scheme.source()
+        if self._layout.ideal and self._layout.direct_bits and self._layout.payload_bits:
+            raise InputError(
+                'direct.interference = "ideal" has no one array of samples: use "real"'
+            )
+        self.frame_bytes, self.frame_samples = self._layout.user_bytes, self._layout.frame_samples
+        self._held, self._frames, self._ended = bytearray(), 0, False
+        self._silence = channels.lead_in_samples(self._scenario)
+
+    def process(self, data: bytes) -> Samples:
+        """The last packet waits, for its end mark. With repair, all of them do."""
+        self._check_open()
+        self._held += bytes_of(data, "the data")
+        whole = max(len(self._held) - 1, 0) // self.frame_bytes * self.frame_bytes
+        count = 0 if self._scenario.transfer.repair else whole
+        packets = packets_of(self._layout, bytes(self._held[:count]), self._frames, last=False)
+        del self._held[:count]
+        return self._send(packets)
+
+    def flush(self) -> Samples:
+        self._check_open()
+        self._ended = True
+        if self._scenario.transfer.repair:
+            with tempfile.TemporaryDirectory() as folder:
+                Path(folder, "sent").write_bytes(self._held)
+                message = Job(self._scenario, send=Path(folder, "sent")).message
+                assert message
+                packets = message.packets_at(np.arange(message.frames))
+        else:
+            packets = packets_of(self._layout, bytes(self._held), self._frames, last=True)
+        tail = np.zeros(channels.tail_samples(self._scenario), np.complex64)
+        return np.concatenate((self._send(packets), self._source.flush().to_relay, tail))
+
+    def _check_open(self) -> None:
+        if self._ended:
+            raise InputError("this transmission has been flushed: make a new Source for the next")
+
+    def _send(self, packets: Bits) -> Samples:
+        silence, self._silence = np.zeros(self._silence, np.complex64), 0
+        self._frames += len(packets)
+        return np.concatenate((silence, self._source.process(packets).to_relay))
+
+
+def transmit(data: bytes, scenario: ScenarioLike = "default") -> Samples:
+    """All that the source sends for these bytes, as complex64.
+
+    >>> transmit(b"hello").dtype
+    dtype('complex64')
+    """
+    source = Source(scenario)
+    return np.concatenate((source.process(data), source.flush()))
+
+
+class Channel:
+    """A hop's path loss, noise and impairments, behind the user's own `channel` if there is one.
+
+    >>> quiet = Channel("default", "source_relay").process(np.zeros(100_000))
+    >>> round(float(np.mean(abs(quiet.reshape(-1, 4).mean(axis=1)) ** 2)), 1)  # a symbol's noise
+    1.0
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike, hop: str, channel: Callable[..., object] | str | None = None
+    ) -> None:
+        if not isinstance(hop, str) or hop not in HOPS:
+            raise InputError(
+                f"the hop is {' or '.join(HOPS)}, not {hop!r}.{suggestion(str(hop), HOPS)}"
+            )
+        loaded, own = (
+            load_scenario(scenario),
+            user_channels(None if channel is None else {hop: channel}),
+        )
+        self._channel = channels.Channel(loaded, scheme_of(loaded).layout, hop, own)
+
+    def process(self, block: ArrayLike, direct: ArrayLike | None = None) -> Samples:
+        """With a direct link, the second hop also takes the source's samples, as `direct`."""
+        if (direct is not None) != (self._channel.inputs > 1):
+            raise InputError(
+                "the destination hears the source too: pass its samples as direct="
+                if direct is None
+                else "direct= is for the second hop of a link with a direct path"
+            )
+        if direct is None:
+            return self._channel.process(samples_of(block))
+        first = self._channel.process(samples_of(direct, "direct"), 1)
+        return np.concatenate((first, self._channel.process(samples_of(block))))
+
+
+class Relay:
+    """`process` gives as many samples as it takes.
+
+    `last_frame` is the latest that it finished. Where it senses, a slot whose energy in that frame
+    is above `threshold` was taken to be the source's.
+
+    >>> relay = Relay("default")
+    >>> sent = relay.process(Channel("default", "source_relay").process(transmit(b"hello")))
+    >>> len(relay.last_frame.word)
+    300
+    """
+
+    def __init__(self, scenario: ScenarioLike = "default") -> None:
+        scheme = scheme_of(load_scenario(scenario))
+        self._layout, self._relay = scheme.layout, scheme.relay()
+        self.last_frame: Frame | None = None
+        self.threshold: float | None = None
+
+    def process(self, block: ArrayLike) -> Samples:
+        samples, step = samples_of(block), max(self._layout.frame_samples, 1 << 16)
+        parts = [self._step(samples[at : at + step]) for at in range(0, samples.size, step)]
+        return np.concatenate([samples[:0], *parts])
+
+    def _step(self, block: Samples) -> Samples:
+        relay, layout = self._relay, self._layout
+        out, done, signal = relay.process(block), relay.finished, layout.signals.source_at_relay
+        if signal and len(done.starts):
+            start, noise = int(done.starts[-1]), done.noise[-1] * done.gain[-1] ** 2
+            heard = symbol_energies(relay.input.window, start, layout, relay.listener.track["dc"])
+            word, energies = slots_of(layout, done.words[-1], heard / noise, relay.sensed_symbols)
+            symbols, snr_db = relay.heard_symbols.copy(), float(-10 * np.log10(done.noise[-1]))
+            self.last_frame = Frame(start, word, energies, symbols, snr_db, None, None, signal)
+            self.threshold = relay.threshold and float(relay.threshold / noise)
+        return out

@@ -1,0 +1,34 @@
+"""`modem watch`: the live page."""
+
+import contextlib
+from typing import Annotated
+
+import typer
+
+from modem.cli import options
+from modem.cli.output import say
+
+
+def watch(
+    scenario: options.ScenarioName = "default",
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="On loopback; 0 takes a free one.")
+    ] = 8765,
+    tap: Annotated[
+        str | None,
+        typer.Option("--tap", metavar="ENDPOINT", help="Show a running node, from its own --tap."),
+    ] = None,
+    snr: options.Snr = None,
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+) -> None:
+    """Show the link at work, on a page for your browser."""
+    from modem.scenario.files import built_in, read_scenario
+    from modem.watch.server import Watch, serving
+
+    menu = {scenario: options.scenario_from(scenario, settings, snr, seed)}
+    menu |= {name: read_scenario(path) for name, path in built_in().items() if name not in menu}
+    options.announce_compiling()
+    with serving(Watch(menu, tap), port) as server, contextlib.suppress(KeyboardInterrupt):
+        say(f"Open http://127.0.0.1:{server.server_port}/ in a browser. Ctrl-C ends it.")
+        server.serve_forever()

@@ -1,0 +1,128 @@
+"""Serving the page and its state. The link advances only while a page asks for it."""
+
+import contextlib
+import json
+import threading
+from collections.abc import Iterator, Mapping
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib import resources
+from typing import Any
+from urllib.parse import parse_qsl, urlsplit
+
+import zmq
+
+import modem
+from modem.arrays import Samples
+from modem.errors import InputError
+from modem.io.endpoints import LOOPBACK, endpoint
+from modem.io.streams import decode_message
+from modem.scenario.model import PATHS, snr_db_of
+from modem.watch.views import Simulation, State, Tapped
+
+_FILES = {"/": ("page.html", "text/html"), "/page.js": ("page.js", "text/javascript")}
+_POLICY = "default-src 'none'; script-src 'self'; connect-src 'self'; style-src 'unsafe-inline'; "
+_TAPPED_SAMPLES = 1 << 20  # at one look
+
+
+def _snr_db(scenario: "modem.Scenario") -> float:
+    """What `--snr` would set."""
+    direct = scenario.geometry or scenario.direct.zeta == 0
+    return round(snr_db_of(scenario, PATHS[2] if direct else PATHS[1]), 1)
+
+
+class Watch:
+    """`scenarios` is the page's menu, by name. With a `tap`, the first is that node's."""
+
+    def __init__(self, scenarios: Mapping[str, "modem.Scenario"], tap: str | None) -> None:
+        self._scenarios, self._lock = scenarios, threading.Lock()
+        self._running: dict[tuple[str, str | None], Simulation] = {}
+        self._tapped, self._context = None, zmq.Context()
+        if tap:
+            self._address, self._socket = (
+                endpoint(tap, bind=False).address,
+                self._context.socket(zmq.SUB),
+            )
+            self._socket.hwm, self._socket.ipv6 = 8, "[" in self._address
+            self._socket.subscribe(b"")
+            self._socket.connect(self._address)
+            self._tapped = Tapped(next(iter(scenarios.values())), self._arrived)
+
+    def menu(self) -> State:
+        listed = [{"name": name, "snr_db": _snr_db(s)} for name, s in self._scenarios.items()]
+        return {"scenarios": listed, "tap": self._address if self._tapped else None}
+
+    def state(self, name: str, snr_db: str | None) -> State:
+        with self._lock:
+            if self._tapped:
+                return self._tapped.step()
+            if name not in self._scenarios:
+                raise InputError("that scenario is not on the menu")
+            if (name, snr_db) not in self._running:
+                try:
+                    level = None if snr_db is None else float(snr_db)
+                except ValueError:
+                    raise InputError("the SNR must be a number") from None
+                started = Simulation(modem.load_scenario(self._scenarios[name], snr_db=level))
+                self._running = dict(list(self._running.items())[-1:]) | {(name, snr_db): started}
+            return self._running[name, snr_db].step()
+
+    def _arrived(self) -> list[Samples]:
+        blocks: list[Samples] = []
+        while sum(map(len, blocks)) < _TAPPED_SAMPLES and self._socket.poll(0):
+            blocks.append(decode_message(self._socket.recv(copy=False).buffer, self._address))
+        return blocks
+
+    def close(self) -> None:
+        self._context.destroy(linger=0)
+
+
+@contextlib.contextmanager
+def serving(watch: Watch, port: int) -> Iterator[ThreadingHTTPServer]:
+    """A server that is bound, and not yet running. Port 0 takes a free one."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self) -> None:
+            url = urlsplit(self.path)
+            query = dict(parse_qsl(url.query))
+            # Another site's page can reach loopback under its own name, or from its own origin.
+            foreign = self.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
+            if self.headers.get("Host") not in hosts or (foreign and url.path != "/"):
+                self._send(403, {"error": "this page answers only to its own address"})
+            elif url.path in _FILES:
+                name, kind = _FILES[url.path]
+                self._send(200, resources.files("modem.watch").joinpath(name).read_bytes(), kind)
+            elif url.path == "/menu":
+                self._send(200, watch.menu())
+            elif url.path != "/state":
+                self._send(404, {"error": "no such page"})
+            else:
+                try:
+                    self._send(200, watch.state(query.get("scenario", ""), query.get("snr")))
+                except (InputError, modem.LinkError) as error:
+                    self._send(400, {"error": str(error)})
+
+        def _send(self, status: int, body: bytes | State, kind: str = "application/json") -> None:
+            data = body if isinstance(body, bytes) else json.dumps(body).encode()
+            with contextlib.suppress(ConnectionError):
+                self.send_response(status)
+                self.send_header("Content-Type", f"{kind}; charset=utf-8")
+                self.send_header("Content-Security-Policy", _POLICY + "frame-ancestors 'none'")
+                self.send_header("X-Content-Type-Options", "nosniff")
+                self.send_header("Cache-Control", "no-store")
+                self.end_headers()
+                self.wfile.write(data)
+
+        def log_message(self, *arguments: Any) -> None:
+            pass
+
+    with contextlib.closing(watch):
+        try:
+            server = ThreadingHTTPServer((LOOPBACK, port), Handler)
+        except OSError as error:
+            raise InputError(
+                f"cannot listen on port {port}: {error.strerror}. Try --port"
+            ) from None
+        ports = [f":{server.server_port}"] + [""] * (server.server_port == 80)
+        hosts = {name + ending for name in (LOOPBACK, "localhost") for ending in ports}
+        with server:
+            yield server

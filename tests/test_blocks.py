@@ -1,0 +1,122 @@
+"""The nodes as objects that take arrays."""
+
+import json
+import random
+
+import matplotlib
+import numpy as np
+import pytest
+from support import ROOT, counts_of, link
+
+import modem
+from modem.phy.constellations import points
+
+DATA = random.Random(0).randbytes(9000)
+LINKS = {
+    "sense": link(13),
+    "conventional": link(11.5, "radio", frame__scheme="conventional"),
+    "coded": link(10, "coded", frame__symbols=1024),
+    "mixed": link(16.5, "mixed"),
+    "repair": link(14.5, transfer__repair=0.3),
+}
+
+
+def through(scenario, x):
+    z = modem.Relay(scenario).process(modem.Channel(scenario, "source_relay").process(x))
+    direct = None if scenario.direct.zeta is None else x
+    return modem.Channel(scenario, "relay_destination").process(z, direct)
+
+
+@pytest.mark.parametrize("name", LINKS)
+def test_arrays_give_the_counts_of_a_run_in_any_block_size(name, tmp_path):
+    scenario = LINKS[name]
+    (tmp_path / "sent").write_bytes(DATA)
+    run = counts_of(modem.run(scenario, send=tmp_path / "sent", in_process=True))
+    got = modem.receive(through(scenario, modem.transmit(DATA, scenario)), scenario, sent=DATA)
+    assert 0 < run["frames_ok"] < run["frames_sent"]
+    assert got.data == (DATA if name == "repair" else None)
+    known = {k: v for k, v in counts_of(got.report).items() if v is not None and k != "notes"}
+    assert known.items() <= run.items() and {"ber", "fer", "airtime_symbols"} <= known.keys()
+
+    source, relay = modem.Source(scenario), modem.Relay(scenario)
+    first, second = (modem.Channel(scenario, hop) for hop in ("source_relay", "relay_destination"))
+    destination, frames = modem.Destination(scenario, sent=DATA), []
+    pieces = [source.process(DATA[at : at + 700]) for at in range(0, len(DATA), 700)]
+    for x in np.array_split(np.concatenate([*pieces, source.flush()]), 97):
+        z = relay.process(first.process(x))
+        frames += destination.process(second.process(z, x if name == "mixed" else None))
+    end = destination.flush()
+    assert counts_of(end.report) == counts_of(got.report)
+    assert [f.word for f in frames + end.frames] == [f.word for f in got.frames]
+
+
+@pytest.mark.parametrize("size", [0, 252, 253, 254])
+def test_awkward_sizes(size):
+    assert modem.receive(through(link(), modem.transmit(DATA[:size]))).data == DATA[:size]
+
+
+@pytest.mark.parametrize("base", ["default", "conventional", "coded"])
+def test_what_a_frame_shows(base):
+    scenario = link(25, base)
+    frame = modem.receive(through(scenario, modem.transmit(DATA[:99], scenario)), scenario).frames[
+        0
+    ]
+    relays = np.array(list(frame.word)) == "0"
+    assert (frame.crc_ok, frame.sequence) == (True, 0)
+    assert frame.slot_energies[relays].mean() == pytest.approx(10**2.5, rel=0.4)
+    assert frame.slot_energies[~relays].mean() == pytest.approx(1, rel=0.4)
+    constellation = points(scenario.relay_destination.modulation)
+    labels = np.abs(frame.symbols[:, None] - constellation).argmin(axis=1)
+    bits = labels[:, None] >> np.arange(len(constellation).bit_length() - 1)[::-1] & 1
+    assert np.array_equal(frame.llrs < 0, bits.ravel())
+
+
+def test_the_relays_threshold_explains_its_word():
+    relay = modem.Relay(link(18))
+    relay.process(modem.Channel(link(18), "source_relay").process(modem.transmit(DATA[:600])))
+    frame = relay.last_frame
+    assert "".join(map(str, 1 * (frame.slot_energies > relay.threshold))) == frame.word
+
+
+def test_replay_and_inspect_take_arrays():
+    heard = through(link(), modem.transmit(DATA[:600]))
+    assert modem.replay(heard).frames_ok == modem.inspect(heard)["frames_found"] == 3
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: modem.run(send=b"hello"), "modem.transmit"),
+        (lambda: modem.run(3), "scenario"),
+        (lambda: modem.run(channels=[len]), "dictionary"),
+        (lambda: modem.transmit("hello"), "encode"),
+        (lambda: modem.receive(b"hello"), "array of complex"),
+        (lambda: modem.receive(np.zeros((2, 9))), "one dimension"),
+        (lambda: modem.receive([0j], sent="text"), "bytes"),
+        (lambda: modem.Channel("default", "relay"), "source_relay or"),
+        (lambda: modem.Channel("mixed", "relay_destination").process([0j]), "direct="),
+        (lambda: modem.replay(7), "capture"),
+        (lambda: modem.load_scenario("default", ["a=1"]), "dictionary"),
+        (lambda: modem.load_scenario(snr_db="high"), "a number"),
+        (lambda: modem.sweep(snr_db=[None], out="x"), "numbers"),
+        (lambda: modem.sweep(snr_db=1, out=None), "out"),
+        (lambda: modem.compare(snr_db=1, out="x", codes=5), "list"),
+        (lambda: modem.figure(ROOT / "tests/frozen/sweep-1", kind="eye"), "ber, fer"),
+        (lambda: modem.plot(ROOT / "tests/frozen/sweep-1", style="poster"), "screen or paper"),
+    ],
+)
+def test_a_wrong_type_is_an_input_error(call, cause):
+    with pytest.raises(modem.InputError, match=cause):
+        call()
+
+
+def test_the_tutorial_runs(tmp_path, monkeypatch, capsys):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for cell in json.loads((ROOT / "docs" / "tutorial.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["got"].data == names["message"]
+    assert names["best"][1]["gain_best"] > 1.2
+    assert (tmp_path / "echo.pdf").read_bytes().startswith(b"%PDF")
