@@ -35,6 +35,13 @@ def rough_box_plus(a: Any, b: Any) -> Any:
 
 
 @inline
+def roughest_box_plus(a: Any, b: Any) -> Any:
+    """Without f(a + b), which matters little for bits that aren't a check's least reliable."""
+    near = excess(splat(2 * UNIT), maximum(a, b) - minimum(a, b))
+    return excess(minimum(a, b), near >> splat(2))
+
+
+@inline
 def log_sum(a: Any, b: Any) -> Any:
     """log(exp(a) + exp(b)) = max(a, b) + f(|a - b|), with f(x) as a line."""
     return maximum(a, b) + _line(magnitude(a - b))

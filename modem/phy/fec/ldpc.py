@@ -61,5 +61,5 @@ class Ldpc(Code):
         from modem.phy.fec.quantise import LOUDEST
 
         checks = matrix(self.block_bits, self.rate)
-        rule = decoder.Rule(ITERATIONS, False, _LEAST_LLR[self.rate], LOUDEST)
+        rule = decoder.Rule(ITERATIONS, ITERATIONS, False, 1023, _LEAST_LLR[self.rate], LOUDEST)
         return decoder.decode(llr, checks, self._edges, self.interleaver.places, rule)

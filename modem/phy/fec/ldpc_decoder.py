@@ -1,7 +1,12 @@
-"""Layered belief propagation for the LDPC codes, a layer's checks side by side in vectors.
+"""Layered belief propagation for all LDPC codes, a layer's checks side by side in vectors.
 
-Each column of `beliefs` is held twice over, so that any rotation of it is a slice. A layer writes
-a column back in its own rotation, which `turns` records.
+A check tells its least reliable bit the sum-product message, and all the others the one message
+that leaves no bit out (the "approximate min*" rule). That understates some messages, so a block
+that is slow to converge can go on with the sum-product message for every bit, at twice the cost.
+
+Each column of `beliefs` ends with a copy of its first vector, so that any rotation of it can be
+read a vector at a time. A layer writes a column back in its own rotation, which `turns` records,
+into the other of the column's two rows.
 """
 
 from typing import Any, NamedTuple
@@ -10,9 +15,9 @@ import numpy as np
 
 from modem.arrays import Bits, Flags, Indices, Places, Reals, Soft
 from modem.jit import inline, kernel
-from modem.phy.fec.box_plus import box_plus, magnitude, rough_box_plus
+from modem.phy.fec.box_plus import box_plus, magnitude, rough_box_plus, roughest_box_plus
 from modem.phy.fec.ldpc_matrix import Matrix
-from modem.phy.fec.quantise import quantise, soft_buffer
+from modem.phy.fec.quantise import UNIT, quantise, soft_buffer
 from modem.phy.vectors.lanes import (
     LANES,
     aligned,
@@ -25,44 +30,50 @@ from modem.phy.vectors.lanes import (
     store,
 )
 
-_STRONGEST = 1023  # A bit's own value and all its messages still fit in 16 bits.
+_MOST_BLOCKS = 24  # in a layer
+_SURE = UNIT
 
 
 class Rule(NamedTuple):
-    """How to decode. A frame is scaled if its mean LLR isn't `least_llr` to `most_llr`."""
+    """How a family of codes is decoded."""
 
     iterations: int
-    sum_product: bool
-    """Otherwise the quicker "approximate min*" rule, which suits checks on many bits."""
-    least_llr: float
+    exact_from: int  # the first iteration with the full sum-product rule
+    low_rates: bool  # the sparse last layers go first, and small messages are exact
+    strongest: int  # message; a column's messages and a known bit must fit in 16 bits
+    least_llr: float  # a frame is scaled if the mean of its LLRs is outside these
     most_llr: float
 
 
 class _State(NamedTuple):
     beliefs: Soft
+    rows: Indices  # where each column is in the flattened beliefs
     turns: Indices
     messages: Soft
-    partial: Soft
     soft: Soft
+    moves: Indices  # for each block of a layer: its row, its offset in it, and its next row
+    partial: Soft  # for each block of a layer, what the blocks before it give
 
 
 def decode(
     llr: Reals, matrix: Matrix, edges: Places, places: Places, rule: Rule
 ) -> tuple[Bits, Flags]:
-    """The information bits of each frame, and whether all of its checks hold.
+    """The information bits of each frame, and whether it was decoded.
 
     Codeword w holds bits `edges[w]` to `edges[w + 1]`, and the codewords' bits lie at `places`.
     """
-    bits, ok = np.empty((len(llr), edges[-1]), np.uint8), np.ones(len(llr), np.bool_)
-    padded = -(-matrix.z // LANES) * LANES
+    bits, padded = np.empty((len(llr), edges[-1]), np.uint8), -(-matrix.z // LANES) * LANES
     state = _State(
-        aligned(matrix.width, 2 * padded),
+        aligned(2 * matrix.width, padded + LANES),
         np.empty(matrix.width, np.int64),
-        aligned(matrix.columns.size, padded),
-        aligned(matrix.width, padded),
+        np.empty(matrix.width, np.int64),
+        aligned(matrix.columns.size, padded).ravel(),
         soft_buffer(llr.shape[1]),
+        np.empty((_MOST_BLOCKS, 3), np.int64),
+        aligned(_MOST_BLOCKS, LANES),
     )
-    _decode(llr, matrix, (edges, places), rule, state, bits, ok)
+    ok = np.ones(len(llr), np.bool_)
+    _decode(llr, matrix, edges, places, rule, state, (bits, ok))
     return bits, ok
 
 
@@ -70,165 +81,171 @@ def decode(
 def _decode(
     llr: Reals,
     matrix: Matrix,
-    layout: tuple[Places, Places],
+    edges: Places,
+    places: Places,
     rule: Rule,
     state: _State,
-    bits: Bits,
-    ok: Flags,
+    out: tuple[Bits, Flags],
 ) -> None:
-    edges, places = layout
+    (bits, ok), layers = out, matrix.starts.size - 1
     for frame in range(llr.shape[0]):
         quantise(llr[frame], rule.least_llr, rule.most_llr, state.soft)
         for w in range(edges.size - 1):
-            _begin(places[w * matrix.width * matrix.z :], matrix.z, state)
-            ok[frame] &= _iterate(matrix, rule, state)
+            _begin(places[w * matrix.width * matrix.z :], matrix, state)
+            iteration = 0
+            while not _is_decoded(matrix, state):
+                if iteration == rule.iterations:
+                    ok[frame] = False
+                    break
+                for step in range(layers):
+                    layer = layers - 1 - step if rule.low_rates else step
+                    _update_layer(matrix, layer, rule, iteration >= rule.exact_from, state)
+                iteration += 1
             _decide(state, matrix.z, bits[frame, edges[w] : edges[w + 1]])
 
 
-@kernel
-def _begin(places: Places, z: int, state: _State) -> None:
-    for column in range(state.turns.size):
-        state.turns[column] = 0
-        where, copy = places[column * z :], state.beliefs[column, z:]
-        for i in range(z):
-            state.beliefs[column, i] = copy[i] = state.soft[where[i]]
-    for at in range(0, state.messages.size, LANES):
-        store(state.messages, at, splat(0))
-
-
-@kernel
-def _iterate(matrix: Matrix, rule: Rule, state: _State) -> bool:
-    """Whether a codeword was reached."""
-    for _ in range(rule.iterations):
-        if _is_codeword(matrix, state) and _is_informed(matrix.z, state):
-            return True
-        for layer in range(matrix.starts.size - 1):
-            _take_back(matrix, layer, state)
-            if rule.sum_product:
-                _sum_product(matrix, layer, state)
-            else:
-                _min_star(matrix, layer, state)
-    return _is_codeword(matrix, state) and _is_informed(matrix.z, state)
+@inline
+def _begin(places: Places, matrix: Matrix, state: _State) -> None:
+    for column in range(matrix.width):
+        row, where = state.beliefs[2 * column], places[column * matrix.z :]
+        state.rows[column], state.turns[column] = 2 * column * row.size, 0
+        for i in range(matrix.z):
+            row[i] = state.soft[where[i]]
+        store(row, matrix.z, load(row, 0))
+    for i in range(state.messages.size):
+        state.messages[i] = 0
 
 
 @inline
-def _start(state: _State, z: int, column: int, shift: int) -> int:
-    """Where bit `shift` of a column is in the flattened beliefs."""
-    offset = shift - state.turns[column]
-    return column * state.beliefs.shape[1] + (offset + z if offset < 0 else offset)
+def _wrapped(offset: int, z: int) -> int:
+    return offset - z if offset >= z else offset
 
 
-@kernel
-def _is_codeword(matrix: Matrix, state: _State) -> bool:
+@inline
+def _offset(matrix: Matrix, block: int, state: _State) -> int:
+    """Where the block's first bit is in its column's row."""
+    return _wrapped(matrix.shifts[block] + matrix.z - state.turns[matrix.columns[block]], matrix.z)
+
+
+@inline
+def _is_decoded(matrix: Matrix, state: _State) -> bool:
+    """Whether all checks hold, or the core's do and its bits are sure.
+
+    The other layers' own parity bits take longest to settle, and nobody needs them.
+    """
+    weakest = splat(_SURE)
     for layer in range(matrix.starts.size - 1):
+        if layer == matrix.core and not less_bits(weakest, splat(_SURE)) & _used(matrix.z):
+            return True
         for lane in range(0, matrix.z, LANES):
             signs = splat(0)
             for block in range(matrix.starts[layer], matrix.starts[layer + 1]):
-                start = _start(state, matrix.z, matrix.columns[block], matrix.shifts[block])
-                signs = signs ^ load(state.beliefs, start + lane)
-            if less_bits(signs, splat(0)) & ((1 << min(LANES, matrix.z - lane)) - 1):
+                offset = _wrapped(_offset(matrix, block, state) + lane, matrix.z)
+                beliefs = load(state.beliefs, state.rows[matrix.columns[block]] + offset)
+                signs, weakest = signs ^ beliefs, minimum(weakest, magnitude(beliefs))
+            if less_bits(signs, splat(0)) & _used(matrix.z - lane):
                 return False
-    return True
+    return _is_informed(matrix.z, state)
 
 
-@kernel
+@inline
 def _is_informed(z: int, state: _State) -> bool:
     """Bits of which nothing is known read as zeros, and zeros pass every check."""
     unknown = 0
-    for column in range(state.turns.size):
+    for row in state.rows:
+        beliefs = state.beliefs[row // state.beliefs.shape[1]]
         for i in range(z):
-            unknown += state.beliefs[column, i] == 0
-    return 8 * unknown < state.turns.size * z
+            unknown += beliefs[i] == 0
+    return 8 * unknown < state.rows.size * z
 
 
 @inline
-def _take_back(matrix: Matrix, layer: int, state: _State) -> None:
-    """Turn each check's last message to a bit into the bit's message to that check."""
-    beliefs, messages = state.beliefs, state.messages
-    for block in range(matrix.starts[layer], matrix.starts[layer + 1]):
-        start = _start(state, matrix.z, matrix.columns[block], matrix.shifts[block])
-        state.turns[matrix.columns[block]] = matrix.shifts[block]
-        for lane in range(0, matrix.z, LANES):
-            at = block * messages.shape[1] + lane
-            store(messages, at, load(beliefs, start + lane) - load(messages, at))
+def _used(lanes: int) -> int:
+    return (1 << min(LANES, lanes)) - 1
 
 
 @inline
-def _min_star(matrix: Matrix, layer: int, state: _State) -> None:
-    """The weakest bit gets the sum-product message, and the rest one that leaves none out."""
-    messages, padded = state.messages, state.messages.shape[1]
-    blocks = range(matrix.starts[layer], matrix.starts[layer + 1])
-    for lane in range(padded - LANES, -1, -LANES):
-        signs, weakest, others = splat(0), splat(_STRONGEST), splat(_STRONGEST)
-        for block in blocks:
-            incoming = load(messages, block * padded + lane)
-            signs = signs ^ incoming
-            others = rough_box_plus(others, maximum(weakest, magnitude(incoming)))
-            weakest = minimum(weakest, magnitude(incoming))
-        everyone = rough_box_plus(others, weakest)
-        for block in blocks:
-            incoming = load(messages, block * padded + lane)
-            size = maximum(everyone, others & equal(magnitude(incoming), weakest))
-            _send(matrix, state, block, lane, size, signs)
+def _update_layer(matrix: Matrix, layer: int, rule: Rule, exact: bool, state: _State) -> None:
+    z, length, moves = matrix.z, state.beliefs.shape[1], state.moves
+    first: Any = np.int64(matrix.starts[layer])
+    count = np.int64(matrix.starts[layer + 1]) - first
+    for b in range(count):
+        column = matrix.columns[first + b]
+        row = state.rows[column]
+        moves[b, 0], moves[b, 1] = row, _offset(matrix, first + b, state)
+        moves[b, 2] = state.rows[column] = (4 * column + 1) * length - row
+        state.turns[column] = matrix.shifts[first + b]
+    for lane in range(0, z, LANES):
+        at = first * (length - LANES) + lane * count
+        if exact:
+            _sum_product(state, count, z, lane, at, rule.strongest)
+        elif rule.low_rates:
+            _min_star(state, count, z, lane, at, rule.strongest, True)
+        else:
+            _min_star(state, count, z, lane, at, rule.strongest, False)
+    for b in range(count):
+        store(state.beliefs, moves[b, 2] + z, load(state.beliefs, moves[b, 2]))
 
 
 @inline
-def _sum_product(matrix: Matrix, layer: int, state: _State) -> None:
-    """Each bit gets the box-plus of the bits before it and of those after it.
-
-    Row j of `partial` is for the layer's blocks up to j. The two rows after those hold the signs,
-    and the running box-plus from the far end. Lanes are the inner loop, as they don't wait on
-    each other.
-    """
-    messages, partial, padded = state.messages, state.partial, state.messages.shape[1]
-    first, last = int(np.int64(matrix.starts[layer])), int(matrix.starts[layer + 1] - 1)
-    signs, after = (last - first) * padded, (last - first + 1) * padded
-    for lane in range(0, padded, LANES):
-        head, tail = load(messages, first * padded + lane), load(messages, last * padded + lane)
-        store(partial, lane, minimum(magnitude(head), splat(_STRONGEST)))
-        store(partial, after + lane, minimum(magnitude(tail), splat(_STRONGEST)))
-        store(partial, signs + lane, head ^ tail)
-    for block in range(first + 1, last):
-        row = (block - first) * padded
-        for lane in range(0, padded, LANES):
-            incoming = load(messages, block * padded + lane)
-            before = load(partial, row - padded + lane)
-            store(partial, row + lane, box_plus(before, magnitude(incoming)))
-            store(partial, signs + lane, load(partial, signs + lane) ^ incoming)
-    for lane in range(padded - LANES, -1, -LANES):
-        size = load(partial, signs - padded + lane)
-        _send(matrix, state, last, lane, size, load(partial, signs + lane))
-    for block in range(last - 1, first, -1):
-        row = (block - first - 1) * padded
-        for lane in range(padded - LANES, -1, -LANES):
-            rest, incoming = load(partial, after + lane), load(messages, block * padded + lane)
-            size = box_plus(load(partial, row + lane), rest)
-            store(partial, after + lane, box_plus(rest, magnitude(incoming)))
-            _send(matrix, state, block, lane, size, load(partial, signs + lane))
-    for lane in range(padded - LANES, -1, -LANES):
-        _send(matrix, state, first, lane, load(partial, after + lane), load(partial, signs + lane))
+def _incoming(state: _State, b: int, z: int, lane: int, at: int) -> Any:
+    """Turn the checks' last messages to a block's bits into the bits' messages to the checks."""
+    row, offset = state.moves[np.uint64(b), 0], state.moves[np.uint64(b), 1]
+    beliefs = load(state.beliefs, row + _wrapped(offset + lane, z))
+    incoming = beliefs - load(state.messages, at + b * LANES)
+    store(state.messages, at + b * LANES, incoming)
+    return incoming
 
 
 @inline
-def _send(matrix: Matrix, state: _State, block: int, lane: int, size: Any, signs: Any) -> None:
-    """Answer one vector of a block's bits. `signs` is the sum of all the signs in each check.
-
-    A block's last vector must go first: its lanes beyond z spill on the second copy.
-    """
-    at = block * state.messages.shape[1] + lane
-    incoming = load(state.messages, at)
+def _answer(
+    state: _State, b: int, lane: int, at: int, incoming: Any, signs: Any, size: Any
+) -> None:
     negative = (signs ^ incoming) >> splat(15)
     outgoing = (size ^ negative) - negative
-    store(state.messages, at, outgoing)
-    start = matrix.columns[block] * state.beliefs.shape[1] + lane
-    store(state.beliefs, start, incoming + outgoing)
-    store(state.beliefs, start + matrix.z, incoming + outgoing)
+    store(state.messages, at + b * LANES, outgoing)
+    store(state.beliefs, state.moves[np.uint64(b), 2] + lane, incoming + outgoing)
 
 
-@kernel
+@inline
+def _min_star(
+    state: _State, count: int, z: int, lane: int, at: int, strongest: int, curved: bool
+) -> None:
+    signs, weakest, others = splat(0), splat(strongest), splat(strongest)
+    for b in range(count):
+        incoming = _incoming(state, b, z, lane, at)
+        signs = signs ^ incoming
+        larger = maximum(weakest, magnitude(incoming))
+        others = roughest_box_plus(others, larger) if curved else rough_box_plus(others, larger)
+        weakest = minimum(weakest, magnitude(incoming))
+    everyone = box_plus(others, weakest) if curved else rough_box_plus(others, weakest)
+    for b in range(count):
+        incoming = load(state.messages, at + b * LANES)
+        size = maximum(everyone, others & equal(magnitude(incoming), weakest))
+        _answer(state, b, lane, at, incoming, signs, size)
+
+
+@inline
+def _sum_product(state: _State, count: int, z: int, lane: int, at: int, strongest: int) -> None:
+    signs, before, after = splat(0), splat(strongest), splat(strongest)
+    for b in range(count):
+        incoming = _incoming(state, b, z, lane, at)
+        store(state.partial, b * LANES, before)
+        signs, before = signs ^ incoming, box_plus(before, magnitude(incoming))
+    for b in range(count - 1, -1, -1):
+        incoming = load(state.messages, at + b * LANES)
+        size = box_plus(load(state.partial, b * LANES), after)
+        after = box_plus(after, magnitude(incoming))
+        _answer(state, b, lane, at, incoming, signs, size)
+
+
+@inline
 def _decide(state: _State, z: int, bits: Bits) -> None:
     for column in range((bits.size + z - 1) // z):
-        beliefs = state.beliefs[column, z - state.turns[column] :]
+        row, turn = state.beliefs[state.rows[column] // state.beliefs.shape[1]], state.turns[column]
         target = bits[column * z : (column + 1) * z]
-        for i in range(target.size):
-            target[i] = beliefs[i] < 0
+        head, wrapped, tail = target[:turn], row[z - turn :], target[turn:]
+        for i in range(head.size):
+            head[i] = wrapped[i] < 0
+        for i in range(tail.size):
+            tail[i] = row[i] < 0

@@ -13,6 +13,7 @@ from modem.phy.fec.interleave import ERASED, KNOWN_ZERO, permutation, shares
 from modem.phy.fec.ldpc_matrix import NR_CORE_LAYERS, NR_SETS, Matrix, nr_matrix
 
 ITERATIONS = 40
+_EXACT_FROM = 12
 LIFTING_SIZES = sorted(a << j for a in NR_SETS for j in range(8) if a << j <= 384)
 
 _INFO_COLUMNS = {1: 22, 2: 10}
@@ -133,7 +134,7 @@ class NrLdpc(Code):
             llr = np.where(np.isnan(llr), np.float32(0), llr.clip(-1e6, 1e6))
             for frame in llr:
                 frame[:] = np.bincount(self._gathered_at, frame, self.coded_bits)
-        rule = decoder.Rule(ITERATIONS, True, 0.0, math.inf)
+        rule = decoder.Rule(ITERATIONS, _EXACT_FROM, True, 767, 0.0, math.inf)
         return decoder.decode(llr, self.matrix, self._edges, self._places, rule)
 
 
