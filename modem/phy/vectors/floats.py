@@ -9,6 +9,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
+from modem.phy.vectors import partial
 from modem.phy.vectors.simd import (
     Vector,
     define_operator,
@@ -26,45 +27,20 @@ _floats = Vector(ir.FloatType(), LANES)
 _BINARY = _floats(_floats, _floats)
 _ELEMENTS = (types.float32, types.complex64)
 _ZEROS, _I32 = _floats.llvm(None), ir.IntType(32)
-
-
-def _mask(builder: Any, count: Any) -> Any:
-    lanes = repeat(builder, [builder.trunc(count, _I32)], LANES)
-    return builder.icmp_signed("<", lanes.type(list(range(LANES))), lanes)
-
-
-def _masked(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(
-        builder.module.declare_intrinsic(f"llvm.masked.{name}", fnty=kind), arguments
-    )
+_BYTES = ir.VectorType(ir.IntType(8), LANES)
 
 
 def _load_first(builder: Any, address: Any, count: Any) -> Any:
-    address = builder.bitcast(address, _ZEROS.type.as_pointer())
-    return _masked(
-        builder, "load.v16f32.p0", _ZEROS.type, address, _I32(1), _mask(builder, count), _ZEROS
-    )
-
-
-def _store_first(builder: Any, address: Any, vector: Any, count: Any) -> None:
-    name = "store.v16f32.p0" if vector.type == _ZEROS.type else "store.v16i8.p0"
-    address = builder.bitcast(address, vector.type.as_pointer())
-    _masked(builder, name, ir.VoidType(), vector, address, _I32(1), _mask(builder, count))
+    return partial.load_masked(builder, address, _ZEROS.type, count)
 
 
 def _store_positive(builder: Any, address: Any, vector: Any, count: Any) -> None:
     flags = builder.fcmp_ordered(">", vector, _ZEROS)
-    _store_first(builder, address, builder.zext(flags, ir.VectorType(ir.IntType(8), LANES)), count)
+    partial.store(builder, address, builder.zext(flags, _BYTES), count)
 
 
 def _load_bits(builder: Any, address: Any, count: Any) -> Any:
-    kind = ir.VectorType(ir.IntType(8), LANES)
-    address = builder.bitcast(address, kind.as_pointer())
-    bits = _masked(
-        builder, "load.v16i8.p0", kind, address, _I32(1), _mask(builder, count), kind(None)
-    )
-    return builder.uitofp(bits, _ZEROS.type)
+    return builder.uitofp(partial.load(builder, address, _BYTES, count), _ZEROS.type)
 
 
 def _fold(builder: Any, a: Any, b: Any) -> Any:
@@ -88,7 +64,7 @@ def _shifter(lanes: int) -> Any:
 load, store = loader(_floats, _ELEMENTS), storer(_floats, _ELEMENTS)
 load_first = memory_operation(_floats(types.intp), _ELEMENTS, _load_first)
 """(array, start, count). The other lanes are zero."""
-store_first = memory_operation(types.void(_floats, types.intp), _ELEMENTS, _store_first)
+store_first = memory_operation(types.void(_floats, types.intp), _ELEMENTS, partial.store)
 """(array, start, vector, count)."""
 store_positive_first = memory_operation(
     types.void(_floats, types.intp), [types.uint8], _store_positive
@@ -98,7 +74,7 @@ load_bits_first = memory_operation(_floats(types.intp), [types.uint8], _load_bit
 """(bits, start, count), as 0.0 and 1.0."""
 keep_first = operation(
     _floats(_floats, types.intp, _floats),
-    lambda builder, a, count, rest: builder.select(_mask(builder, count), a, rest),
+    lambda builder, a, count, rest: builder.select(partial.mask(builder, count, LANES), a, rest),
 )
 """(vector, count, other): the remaining lanes are the other vector's."""
 splat = operation(_floats(types.float32), lambda builder, x: repeat(builder, [x], LANES))
