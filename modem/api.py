@@ -135,6 +135,8 @@ def replay(
     snr_db: float | None = None,
     format: str | None = None,
     sample_rate: float | None = None,
+    shift_hz: float | None = None,
+    swap_iq: bool | None = None,
 ) -> Report:
     """Run the "destination" or the "relay" on a capture. Noise is added only with `snr_db`."""
     from modem.runtime.replay import replay_capture
@@ -148,6 +150,8 @@ def replay(
             snr_db=number_of(snr_db, "snr_db"),
             receive=optional_path(receive, "receive"),
             out=optional_path(out, "out"),
+            shift_hz=number_of(shift_hz, "shift_hz"),
+            swap_iq=of_type(swap_iq, bool, "swap_iq", "True, False or None"),
         )
 
 

@@ -31,15 +31,6 @@ SampleRateOption = Annotated[
     float | None,
     typer.Option("--sample-rate", metavar="HZ", help="Instead of the rate that the file gives."),
 ]
-ShiftOption = Annotated[
-    float | None,
-    typer.Option(
-        "--shift", metavar="HZ", help="The signal's offset from the centre, in place of a search."
-    ),
-]
-SwapOption = Annotated[
-    bool, typer.Option("--swap-iq", help="Exchange I and Q, in place of finding their order.")
-]
 PlotOption = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw the power and a spectrogram.")
 ]

@@ -100,6 +100,7 @@ def source(
     ports = Ports(loaded, control, format, sample_rate, outputs=texts)
     if snr is not None:
         say("note: noise is added by the relay and the destination, so give them --snr too")
+    options.announce_compiling()
     with prepared(Job(loaded, send, frames)) as job, contextlib.ExitStack() as stack:
         senders = [stack.enter_context(ports.output(t, not connect_out, pub)) for t in texts]
         stage = stack.enter_context(SourceStage(job))
@@ -123,6 +124,8 @@ def relay(
     channel: options.OwnChannels = None,
     format: Format = None,
     sample_rate: SampleRate = None,
+    shift: options.Shift = None,
+    swap_iq: options.SwapIq = False,
     sub: Subscribe = False,
     pub: options.Publish = False,
     bind_in: BindIn = False,
@@ -142,13 +145,16 @@ def relay(
     job = Job(loaded, channels=_own(channel, loaded, ["source_relay"]))
     control = options.control_for(peer_timeout, idle_timeout)
     ports = Ports(job.scenario, control, format, sample_rate, inputs=[input], outputs=[out])
+    options.announce_compiling()
+    ports.tune("relay", shift, swap_iq)
     with (
         ports.output(out, not connect_out, pub) as sender,
         ports.input(input, bind_in, sub) as receiver,
         RelayStage(job) as stage,
         _running("relay", stage, tap, control),
     ):
-        ending = pump_relay(stage, receiver, sender)
+        ending = pump_relay(stage, ports.tuned(receiver), sender)
+    ports.conclude(ending.outcome)
     _conclude(job, ending, ["source_relay"], as_json)
 
 
@@ -180,6 +186,8 @@ def destination(
     channel: options.OwnChannels = None,
     format: Format = None,
     sample_rate: SampleRate = None,
+    shift: options.Shift = None,
+    swap_iq: options.SwapIq = False,
     sub: Subscribe = False,
     bind_in: BindIn = False,
     tap: TapOption = None,
@@ -208,14 +216,21 @@ def destination(
     )
     ports = Ports(loaded, control, format, sample_rate, inputs=texts)
     check_apart(receive, Path(scenario))
+    if len(texts) > 1 and (swap_iq or shift is not None):
+        raise InputError("--shift and --swap-iq tune one stream, and this destination has two")
     options.give_advice(loaded)
+    options.announce_compiling()
+    reception = ports.tune("destination", shift, swap_iq) if len(texts) == 1 else None
     with contextlib.ExitStack() as stack:
-        receivers = [stack.enter_context(ports.input(t, bind_in, sub)) for t in texts]
+        receivers = [ports.tuned(stack.enter_context(ports.input(t, bind_in, sub))) for t in texts]
         stage = stack.enter_context(
             DestinationStage(job, channel=bool(own) or not summed, certain=False)
         )
+        if reception:
+            stage.see_frames = reception.evidence.watch_frames
         with _running("destination", stage, tap, control):
             ending = pump_destination(stage, receivers, lambda samples: None)
+    ports.conclude(ending.outcome)
     report = _conclude(job, ending, ["relay_destination", "source_destination"], as_json)
     if receive or (report.frames_ok and report.missing_bytes):
         require_whole(report, receive)
@@ -250,7 +265,6 @@ def _running(role: str, stage: "Stage", tap: str | None, control: "Control") -> 
     from modem.io.streams import Tap
     from modem.runtime.warm_up import warm_up
 
-    options.announce_compiling()
     if tap:
         stage.watch = stage.enter_context(Tap(endpoint(tap, bind=True))).send
     warm_up(role, stage.job)

@@ -78,6 +78,15 @@ Repair = Annotated[
 Frames = Annotated[
     int | None, _option("--frames", "N", "Send N frames of test data (1000 with no file).")
 ]
+Shift = Annotated[
+    float | None,
+    typer.Option(
+        "--shift", metavar="HZ", help="The signal's offset from the centre, in place of a search."
+    ),
+]
+SwapIq = Annotated[
+    bool, typer.Option("--swap-iq", help="Exchange I and Q, in place of finding their order.")
+]
 Paced = Annotated[bool, typer.Option("--paced", help="Run at the scenario's sample rate.")]
 OutFolder = Annotated[Path, _option("--out", "DIR", "The folder for the results.")]
 Workers = Annotated[

@@ -11,6 +11,8 @@ from modem.io.endpoints import endpoint
 
 if TYPE_CHECKING:
     from modem.io.ports import Control, Input, Output
+    from modem.runtime.reception import Reception
+    from modem.runtime.report import Outcome
     from modem.scenario.model import Scenario
 
 PIPE = "-"
@@ -19,12 +21,15 @@ Format = Annotated[
     typer.Option(
         "--format",
         metavar="F",
-        help="Of a pipe: cf32 (the default), cu8, cs8, cs16, or a SigMF datatype.",
+        help="Of a pipe or, with none, of the input: cf32 (the default), cu8, cs8, cs16, "
+        "or a SigMF datatype.",
     ),
 ]
 SampleRate = Annotated[
     float | None,
-    typer.Option("--sample-rate", metavar="HZ", help="Of a pipe, if it is not the scenario's."),
+    typer.Option(
+        "--sample-rate", metavar="HZ", help="Of the same stream, if it is not the scenario's."
+    ),
 ]
 
 
@@ -41,22 +46,52 @@ class Ports:
         inputs: Sequence[str] = (),
         outputs: Sequence[str] = (),
     ) -> None:
-        from modem.io.pipes import raw_format
+        from modem.io.raw import raw_format
 
         if inputs.count(PIPE) > 1 or outputs.count(PIPE) > 1:
             raise InputError("one pipe can't carry two streams: give an endpoint for one of them")
-        if PIPE not in (*inputs, *outputs) and (format, sample_rate) != (None, None):
-            raise InputError("--format and --sample-rate describe a pipe: add --in - or --out -")
-        self._control = control
+        stated, piped = (format, sample_rate) != (None, None), PIPE in (*inputs, *outputs)
+        if stated and not (piped or inputs):
+            raise InputError("--format and --sample-rate describe a pipe: add --out -")
+        self._scenario, self._control = scenario, control
         self._format = raw_format(format, sample_rate, scenario.waveform.sample_rate_hz)
+        self._raw_sockets = stated and not piped
+        self._heard = self._format if self._raw_sockets or PIPE in inputs else None
+        self._reception: Reception | None = None
+
+    def tune(self, role: str, shift_hz: float | None, swap_iq: bool) -> "Reception":
+        """Put the tuner behind the node's one input. The destination's does the resampling too."""
+        from modem.runtime.reception import Reception, Stated, tuner_rate
+
+        if self._heard and role == "destination":
+            rate = tuner_rate(self._scenario, self._heard.outer_rate_hz)
+            self._heard = self._heard._replace(node_rate_hz=rate)
+        stated = Stated(
+            self._heard.node_rate_hz if self._heard else None, shift_hz, swap_iq or None
+        )
+        self._reception = Reception(self._scenario, role, stated, causal=role == "relay")
+        return self._reception
+
+    def tuned(self, receiver: "Input") -> "Input":
+        from modem.runtime.reception import TunedInput
+
+        return TunedInput(receiver, self._reception) if self._reception else receiver
+
+    def conclude(self, outcome: "Outcome") -> None:
+        """Add what the tuner found."""
+        if self._reception:
+            self._reception.conclude(outcome)
+            if heard := self._heard:
+                outcome.fields["sample_rate_hz"] *= heard.outer_rate_hz / heard.node_rate_hz
 
     def input(self, text: str, bind: bool, subscribe: bool) -> AbstractContextManager["Input"]:
         from modem.io.pipes import PipeInput
         from modem.io.streams import Receiver
 
         if text == PIPE:
-            return nullcontext(PipeInput(0, self._format, self._control))
-        return Receiver(endpoint(text, bind, subscribe), self._control)
+            return nullcontext(PipeInput(0, self._heard or self._format, self._control))
+        format = self._heard if self._raw_sockets else None
+        return Receiver(endpoint(text, bind, subscribe), self._control, format)
 
     def output(self, text: str, bind: bool, publish: bool) -> AbstractContextManager["Output"]:
         from modem.io.pipes import PipeOutput

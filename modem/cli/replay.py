@@ -6,13 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from modem.cli import options
-from modem.cli.inspect import (
-    CaptureArgument,
-    FormatOption,
-    SampleRateOption,
-    ShiftOption,
-    SwapOption,
-)
+from modem.cli.inspect import CaptureArgument, FormatOption, SampleRateOption
 from modem.cli.output import JsonFlag, print_json, say
 from modem.cli.progress import progress_bar
 from modem.cli.summary import print_report, require_whole
@@ -52,8 +46,8 @@ def replay(
     peer_timeout: options.PeerTimeout = 0,
     format: FormatOption = None,
     sample_rate: SampleRateOption = None,
-    shift: ShiftOption = None,
-    swap_iq: SwapOption = False,
+    shift: options.Shift = None,
+    swap_iq: options.SwapIq = False,
     snr: Annotated[
         float | None,
         typer.Option(

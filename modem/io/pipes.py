@@ -5,44 +5,17 @@ import fcntl
 import os
 import select
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from modem.arrays import Samples
 from modem.errors import InputError, LinkError
 from modem.io.capture import resample
-from modem.io.capture.datatype import Datatype
-from modem.io.capture.names import checked_format, raw_datatype
 from modem.io.ports import POLL_MS, Control, Input, Output, Stopped
+from modem.io.raw import FULL_SCALE, RawDecoder, RawFormat
 
-# The amplitude at an integer format's full scale. A symbol's is 1, so that leaves 6 dB for peaks.
-FULL_SCALE = 2.0
 _PIPE_BYTES = 1 << 20
 _GATHER_SAMPLES = 1 << 17
-
-
-class RawFormat(NamedTuple):
-    """How a pipe holds samples, and the rates on its two sides."""
-
-    datatype: Datatype
-    pipe_rate_hz: float
-    node_rate_hz: float
-
-    def notes(self) -> list[str]:
-        pipe, node = self.pipe_rate_hz, self.node_rate_hz
-        note = f"resampled between the pipe's {pipe:.10g} Hz and the scenario's {node:.10g} Hz"
-        return [note] * (pipe != node)
-
-
-def raw_format(name: str | None, pipe_rate_hz: float | None, node_rate_hz: float) -> RawFormat:
-    """By default a pipe holds cf32 at the node's own rate."""
-    datatype = raw_datatype(checked_format("cf32" if name is None else name))
-    if datatype is None:
-        raise InputError(f"a pipe holds raw samples, such as cf32, cu8, cs8 or cs16, not {name}")
-    rate = node_rate_hz if pipe_rate_hz is None else pipe_rate_hz
-    resample([], rate, node_rate_hz)  # refuses rates that it can't serve
-    return RawFormat(datatype, rate, node_rate_hz)
 
 
 def _prepare(descriptor: int, name: str) -> None:
@@ -60,8 +33,9 @@ class PipeInput(Input):
     def __init__(self, descriptor: int, format: RawFormat, control: Control) -> None:
         super().__init__(control, "standard input")
         _prepare(descriptor, self.name)
-        self._descriptor, self._format, self._rest = descriptor, format, b""
-        self._blocks = resample(self._read(), format.pipe_rate_hz, format.node_rate_hz)
+        self._descriptor, self._format = descriptor, format
+        self._decoder = RawDecoder(format.datatype)
+        self._blocks = resample(self._read(), format.outer_rate_hz, format.node_rate_hz)
 
     def receive(self) -> Samples | None:
         return next(self._blocks, None)
@@ -76,11 +50,7 @@ class PipeInput(Input):
             if not data:
                 self._ended = True
                 return
-            joined = bytearray(self._rest) + data
-            whole = len(joined) - len(joined) % datatype.sample_bytes
-            self._rest = bytes(joined[whole:])
-            block = datatype.decode(np.frombuffer(joined, np.uint8, whole))
-            yield block if datatype.kind == "f" else block * np.float32(FULL_SCALE)
+            yield self._decoder.decode(data)
 
     def _ready(self) -> bool:
         return bool(select.select([self._descriptor], [], [], POLL_MS / 1000)[0])
@@ -89,8 +59,7 @@ class PipeInput(Input):
         return "the pipe is open, and silent"
 
     def notes(self) -> list[str]:
-        cut = f"the last {len(self._rest)} byte(s) are no whole sample: is --format right?"
-        return self._format.notes() + [cut] * (self._ended and bool(self._rest))
+        return self._format.notes() + self._decoder.notes_at_end() * self._ended
 
 
 class PipeOutput(Output):
@@ -100,15 +69,15 @@ class PipeOutput(Output):
         _prepare(descriptor, "standard output")
         self._descriptor, self._format, self._control = descriptor, format, control
         self._clipped, self._resampler = 0, None
-        if format.pipe_rate_hz != format.node_rate_hz:
+        if format.outer_rate_hz != format.node_rate_hz:
             import soxr
 
-            rates = format.node_rate_hz, format.pipe_rate_hz
+            rates = format.node_rate_hz, format.outer_rate_hz
             self._resampler = soxr.ResampleStream(*rates, 2, dtype="float32", quality="HQ")
 
     def send(self, block: Samples) -> None:
         pairs = np.ascontiguousarray(block).view(np.float32).reshape(-1, 2)
-        growth = max(1.0, self._format.pipe_rate_hz / self._format.node_rate_hz)
+        growth = max(1.0, self._format.outer_rate_hz / self._format.node_rate_hz)
         step = int(_GATHER_SAMPLES / growth)
         for start in range(0, len(pairs), step):
             piece = pairs[start : start + step]

@@ -7,7 +7,7 @@ import socket
 import termios
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Self
 
 import numpy as np
@@ -16,8 +16,10 @@ from zmq.utils.monitor import recv_monitor_message
 
 from modem.arrays import Samples
 from modem.errors import InputError, LinkError
+from modem.io.capture import resample
 from modem.io.endpoints import IN_USE, Endpoint, check_free
 from modem.io.ports import NOTICE_SECONDS, POLL_MS, Control, Input, Output
+from modem.io.raw import RawDecoder, RawFormat
 from modem.io.tags import header_length
 
 MAX_MESSAGE_BYTES = 64 << 20
@@ -228,7 +230,9 @@ class Tap(_Stream):
 
 
 class Receiver(_Stream, Input):
-    def __init__(self, end: Endpoint, control: Control) -> None:
+    """With a `format`, the messages are not our wire, and a sample may span two of them."""
+
+    def __init__(self, end: Endpoint, control: Control, format: RawFormat | None = None) -> None:
         kind = zmq.SUB if end.publish else zmq.PULL
         super().__init__(kind, end, control, {zmq.MAXMSGSIZE: _SOCKET_LIMIT_BYTES})
         if end.publish:
@@ -236,8 +240,19 @@ class Receiver(_Stream, Input):
         Input.__init__(self, control, self.address)
         self._key: bytes | None = None
         self._fault: InputError | None = None
+        self._format, self._decoder = format, format and RawDecoder(format.datatype)
+        self._resampled: Iterator[Samples] | None = None
+        if format and format.outer_rate_hz != format.node_rate_hz:
+            self._resampled = resample(self._blocks(), format.outer_rate_hz, format.node_rate_hz)
 
     def receive(self) -> Samples | None:
+        return next(self._resampled, None) if self._resampled else self._gather()
+
+    def _blocks(self) -> Iterator[Samples]:
+        while (block := self._gather()) is not None:
+            yield block
+
+    def _gather(self) -> Samples | None:
         """The next samples, or None at the end. Small messages that have queued up are joined."""
         if self._fault:
             raise self._fault
@@ -260,7 +275,7 @@ class Receiver(_Stream, Input):
         blocks = []
         try:
             for part in parts:
-                blocks.append(decode_message(part, self.address))
+                blocks.append(decode_message(part, self.address, self._decoder))
         except InputError as error:  # raised once the samples before it are safe
             self._fault = error
         return blocks[0] if len(blocks) == 1 else np.concatenate([_NOTHING, *blocks])
@@ -277,7 +292,8 @@ class Receiver(_Stream, Input):
 
     def notes(self) -> list[str]:
         note = f"messages began with a part such as {self._key!r:.40}, which was taken for a key"
-        return [note] if self._key else []
+        notes = self._decoder.notes_at_end() if self._decoder and self._ended else []
+        return notes + [note] * bool(self._key) + (self._format.notes() if self._format else [])
 
     def _why(self) -> str:
         if self._has_peer():
@@ -301,7 +317,7 @@ def _is_key(part: memoryview) -> bool:
     return bool(len(part) % 8) or all(32 <= byte < 127 for byte in part)
 
 
-def decode_message(message: memoryview, sender: str) -> Samples:
+def decode_message(message: memoryview, sender: str, decoder: RawDecoder | None = None) -> Samples:
     """The samples in a message, with or without GNU Radio's tag header."""
     if len(message) > MAX_MESSAGE_BYTES:
         raise InputError(
@@ -309,9 +325,11 @@ def decode_message(message: memoryview, sender: str) -> Samples:
             f"the limit is {MAX_MESSAGE_BYTES >> 20} MiB"
         )
     samples = message[header_length(message) :]
+    if decoder:
+        return decoder.decode(samples)
     if len(samples) % 8:
         raise InputError(
             f"a message of {len(message):,} bytes from {sender} is no whole number of samples: "
-            "the wire is complex64, a multiple of 8 bytes"
+            "the wire is complex64, a multiple of 8 bytes. Other samples need --format"
         )
     return np.require(np.frombuffer(samples, np.complex64), requirements=["A", "W"])

@@ -13,7 +13,7 @@ Row = dict[str, Any]
 # Of a report's fields, those that describe one stream and don't add up over many.
 _OF_ONE_STREAM = (
     *("bad_samples", "dropouts", "gain_steps", "timing_jumps", "notes"),
-    *("sample_rate_hz", "frequency_offset_hz", "iq_swapped"),
+    *("sample_rate_hz", "frequency_offset_hz", "iq_swapped", "repair_frames", "frames_repaired"),
     *("complete", "lost_frames", "missing_bytes", "partial_file"),
     *("paced_blocks", "late_blocks", "latency_median_ms", "latency_max_ms"),
 )

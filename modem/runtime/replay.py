@@ -14,13 +14,12 @@ from modem.arrays import Samples
 from modem.errors import InputError
 from modem.files import check_apart
 from modem.io.capture import Capture, resample
-from modem.io.capture.resampling import check_ratio
 from modem.io.capture.sigmf_pair import pair_paths
 from modem.io.streams import Sender
 from modem.phy.tuning.run import EASY_OFFSET, EASY_SLIDE
 from modem.runtime.job import SENT_COPY, TAPS, Job
 from modem.runtime.live.pacing import Clock
-from modem.runtime.reception import Reception, Stated
+from modem.runtime.reception import Reception, Stated, tuner_rate
 from modem.runtime.report import Outcome, Report, make_report
 from modem.runtime.stages import BLOCK_SAMPLES, DestinationStage, RelayStage
 from modem.runtime.warm_up import warm_up
@@ -30,8 +29,6 @@ from modem.schemes import layout_of
 
 _HOP_INTO = {"relay": "source_relay", "destination": "relay_destination"}
 _TAPS_FOR = {"relay": ("source-tx", "relay-rx"), "destination": ("relay-tx", "destination-rx")}
-# The tuner holds several frames, so a capture with more samples a symbol is resampled first.
-_MOST_SAMPLES_PER_SYMBOL = 512
 
 
 def recorded_scenario(capture: Capture) -> Scenario | None:
@@ -71,12 +68,10 @@ class TunedCapture:
         shift_hz: float | None = None,
         swap_iq: bool | None = None,
     ) -> None:
-        own, sps = scenario.waveform.sample_rate_hz, scenario.waveform.samples_per_symbol
-        self._capture, self._stated_rate = capture, capture.sample_rate or own
-        check_ratio(self._stated_rate, own)
-        self._rate = min(max(self._stated_rate, own / sps), _MOST_SAMPLES_PER_SYMBOL * own / sps)
+        self._capture, self._rate = capture, tuner_rate(scenario, capture.sample_rate)
+        self._stated_rate = capture.sample_rate or self._rate
         if shift_hz is None and swap_iq is None and _is_impaired_on_purpose(capture, scenario):
-            self.reception = Reception(scenario, role, Stated(self._rate, 0.0, False, True))
+            self.reception = Reception(scenario, role, Stated(self._rate, exact=True))
         else:
             self.reception = Reception(scenario, role, Stated(self._rate, shift_hz, swap_iq))
         self.samples_read = 0
@@ -156,12 +151,12 @@ def replay_capture(
         if role == "relay"
         else DestinationStage(job, adds_noise, certain=False)
     )
+    if isinstance(stage, DestinationStage):
+        stage.see_frames = tuned.reception.evidence.watch_frames
     with stage:
         started = time.perf_counter()
         for block in tuned:
-            result = stage.process(block * scale if scale != 1 else block)
-            if isinstance(result, list):
-                tuned.reception.evidence.watch_frames(result)
+            stage.process(block * scale if scale != 1 else block)
             progress(tuned.samples_read)
         if isinstance(stage, RelayStage):
             outcome = stage.finish()
@@ -171,10 +166,6 @@ def replay_capture(
     tuned.reception.conclude(outcome)
     outcome.fields |= tuned.fields()
     own = scenario.waveform.sample_rate_hz
-    if outcome.fields["sample_rate_hz"] == capture.sample_rate != own:
-        notes.append(
-            f"resampled from {capture.sample_rate:.10g} Hz to the scenario's {own:.10g} Hz"
-        )
     if not stage.frames:
         notes.append(f"no frame of this scenario was found by the {role}")
         if capture.sample_rate is None:
@@ -212,7 +203,7 @@ def feed_capture(
     sender.mark_end()
     sender.drain()
     seconds = time.perf_counter() - started if started else 0.0
-    return Outcome({"samples": samples}, {"seconds": seconds}, notes)
+    return Outcome({"samples": samples}, {"seconds": seconds}, notes + sender.notes())
 
 
 def _scenario_for(

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from modem import InputError, LinkError
-from modem.io.pipes import PipeInput, PipeOutput, raw_format
+from modem.io.pipes import PipeInput, PipeOutput
 from modem.io.ports import Control
+from modem.io.raw import raw_format
 
 TONE = np.exp(0.1j * np.arange(5000)).astype(np.complex64)
 

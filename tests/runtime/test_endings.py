@@ -12,8 +12,9 @@ from support import ROOT, link
 
 from modem import LinkError
 from modem.io.endpoints import ANY_FREE_PORT, Endpoint
-from modem.io.pipes import PipeInput, raw_format
+from modem.io.pipes import PipeInput
 from modem.io.ports import Control
+from modem.io.raw import raw_format
 from modem.io.streams import Receiver, Sender
 from modem.runtime import stalls
 from modem.runtime.job import Job

@@ -1,15 +1,19 @@
 """Recordings with the faults of real radios. The true values are those that were put in."""
 
 import functools
+import json
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from support import link, modem_json, streams
+import zmq
+from support import finished, free_ports, link, modem_json, streams
 from troubles import SINGLE, Trouble, mixed, with_a_byte_dropped
 
 import modem
+from modem.runtime.job import Job
 from modem.runtime.reception import Reception, Stated
+from modem.runtime.stages import SourceStage
 from modem.schemes import scheme_of
 
 FRAMES = 12
@@ -156,3 +160,49 @@ def test_another_number_of_samples_a_symbol_is_named(replay, sps):
 def test_a_recorded_run_keeps_its_own_channel(tmp_path):
     live = modem.run(link(relay_destination__carrier_offset=0.03), frames=5, record=tmp_path)
     assert live.frames_ok == modem.replay(tmp_path / "destination-rx").frames_ok == 0
+
+
+@pytest.mark.parametrize("case", ["warming", 0, 1])
+def test_long_coded_frames(replay, case):
+    trouble = SINGLE.get(case) or mixed(case)
+    report = replay(trouble.applied(heard("coded", 3)[1]), "coded", sample_rate=trouble.stated_rate)
+    assert report.frames_ok == 3
+
+
+@pytest.mark.parametrize("name", ["default", "rrc", "conventional", "mixed"])
+@pytest.mark.parametrize("causal", [False, True])
+def test_what_a_source_sends_is_not_touched(name, causal):
+    scenario = modem.load_scenario(name)
+    with SourceStage(Job(scenario, frames=40)) as source:
+        x = np.concatenate([emission.to_relay for emission in source.blocks()])
+    reception = Reception(scenario, "relay", Stated(), causal)
+    assert np.array_equal(np.concatenate([*reception.process(x), *reception.flush()]), x)
+
+
+def test_a_lone_destination_tunes_its_pipe(tmp_path):
+    trouble = mixed(0)
+    y = trouble.applied(heard()[1]).view(np.float32)
+    np.round(127.5 + 127 * y / np.abs(y).max()).astype(np.uint8).tofile(tmp_path / "y")
+    flags = "--in", "-", "--format", "cu8", "--sample-rate", trouble.stated_rate, "--no-channel"
+    with (tmp_path / "y").open() as pipe:
+        report = modem_json("destination", *flags, stdin=pipe)
+    assert report["frames_ok"] == FRAMES
+    assert report["sample_rate_hz"] == pytest.approx(trouble.true_rate, abs=20)
+
+
+@pytest.mark.parametrize("flags", [("--format", "cs16", "--no-channel"), ()])
+def test_int16_over_zeromq(start, flags):
+    (port,), y = free_ports(1), SINGLE["crystal"].applied(heard()[1]).view(np.float32)
+    data = np.round(20_000 * y / np.abs(y).max()).astype("<i2").tobytes()
+    size = 4098 if flags else 4096
+    node = start("destination", "--in", port, "--json", *flags)
+    with zmq.Context() as context, context.socket(zmq.PUSH) as socket:
+        socket.bind(f"tcp://127.0.0.1:{port}")
+        for at in range(0, len(data) // 8 * 8, size):
+            socket.send(data[: len(data) // 8 * 8][at : at + size])
+        if not flags:  # With the format known, the last packet ends the stream.
+            socket.send(b"")
+        out, errors = finished(node)
+    assert "Warning" not in errors
+    assert json.loads(out)["frames_ok"] == (FRAMES if flags else 0)
+    assert ("but like cs16" in errors) == (not flags)

@@ -51,6 +51,14 @@ def check_samples(capture: Capture) -> None:
             capture.notes.append(f"the data doesn't look like {name}, but like random bytes")
 
 
+def true_format(samples: np.ndarray) -> str | None:
+    """The name of the format that a stream's complex64 samples really have, if they are absurd."""
+    data = np.ascontiguousarray(samples[: min(samples.size, 8 * _WINDOW_SAMPLES) // 2 * 2])
+    if not _wild(data.view(np.float32)):
+        return None
+    return usual_name(guess) if (guess := _guess(data.view(np.uint8))) else "something else"
+
+
 def _windows(capture: Capture) -> list[np.ndarray]:
     # Each seek in a compressed archive would unpack everything before it.
     packed = any(part.lower().endswith((".gz", ".xz", ".zip")) for part in capture.path.parts)

@@ -1,7 +1,7 @@
 """Notes on what the tuner found, and on why frames failed all the same."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -75,10 +75,9 @@ class Evidence:
                 part = block[max(at - start, 0) : at + _PIECE_SAMPLES - start]
                 self._pieces.setdefault(at, []).append(part.copy())
 
-    def watch_frames(self, batches: Sequence[Frames]) -> None:
-        for frames in batches:
-            if room := _MOST_FRAMES - len(self._failed_noise):
-                self._failed_noise += frames.lead.noise[~frames.contents.ok][:room].tolist()
+    def watch_frames(self, frames: Frames) -> None:
+        if room := _MOST_FRAMES - len(self._failed_noise):
+            self._failed_noise += frames.lead.noise[~frames.contents.ok][:room].tolist()
 
     def causes(self, outcome: Outcome, fixed: bool) -> list[str]:
         """Nothing, unless frames were lost. `fixed` says that flags narrowed the search."""

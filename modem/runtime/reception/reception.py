@@ -7,6 +7,7 @@ import numpy as np
 
 from modem.arrays import Samples
 from modem.errors import InputError
+from modem.io.capture.resampling import check_ratio
 from modem.nodes.layout import Layout
 from modem.nodes.listener import pulse_of
 from modem.phy.frequency_search import symmetry
@@ -17,6 +18,8 @@ from modem.runtime.report import Outcome
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of
 
+_MOST_SAMPLES_PER_SYMBOL = 512
+
 
 class Stated(NamedTuple):
     """What a user or a file says of the samples. None is the scenario's rate, or to be found."""
@@ -25,6 +28,13 @@ class Stated(NamedTuple):
     shift_hz: float | None = None
     swap_iq: bool | None = None
     exact: bool = False  # all of it is right, so nothing is searched for
+
+
+def tuner_rate(scenario: Scenario, rate_hz: float | None) -> float:
+    """The rate to resample to first. The tuner holds many frames, and needs a sample a symbol."""
+    own, sps = scenario.waveform.sample_rate_hz, scenario.waveform.samples_per_symbol
+    check_ratio(own if rate_hz is None else rate_hz, own)
+    return min(max(rate_hz or own, own / sps), _MOST_SAMPLES_PER_SYMBOL * own / sps)
 
 
 class Reception:
@@ -49,15 +59,17 @@ class Reception:
         waveform = _waveform(layout, role)
         _warm_up(waveform)
         self._tuner = (CausalTuner if causal else Tuner)(waveform, self._given)
-        self.evidence = Evidence()
+        self.evidence, self.holds_samples = Evidence(), False
 
     def process(self, block: Samples) -> list[Samples]:
         """The blocks that are ready. They are valid until the next call."""
         self.evidence.watch_samples(block)
+        self.holds_samples = not self._causal
         return self._tuner.process(block)
 
     def flush(self, last: bool = True) -> list[Samples]:
         """All that is held. Unless these are the `last` samples, the stream may go on."""
+        self.holds_samples = False
         return self._tuner.flush(last)
 
     def input_sample(self, output_sample: int) -> int:
@@ -80,7 +92,11 @@ class Reception:
     def notes(self) -> list[str]:
         """What was found and corrected."""
         found, sps = self._tuner.findings, self._layout.samples_per_symbol
-        return list(tuning_notes(found, self._given, self._symbol_rate, sps, self._causal))
+        notes = list(tuning_notes(found, self._given, self._symbol_rate, sps, self._causal))
+        rate, own = self._given.step * self._symbol_rate, sps * self._symbol_rate
+        if found.step == self._given.step != sps:
+            notes.append(f"resampled from {rate:.10g} Hz to the scenario's {own:.10g} Hz")
+        return notes
 
     def conclude(self, outcome: Outcome) -> None:
         """Add what was found to a node's outcome, and the cause of any failure."""
