@@ -6,22 +6,25 @@ and of all that it imports from this package, however indirectly.
 It lies outside the install, which may be read-only.
 """
 
+import contextlib
+import fcntl
 import functools
 import hashlib
 import os
 import re
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.extending import register_jitable
+from numba.core.compiler_lock import global_compiler_lock
 
+from modem.compiler import OPTIONS, Pipeline, allow_calls
 from modem.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PATIENCE = 30.0  # seconds
 _IMPORT = re.compile(rb"^\s*(?:from|import) (modem[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 
@@ -29,52 +32,57 @@ def kernel(function: F) -> F:
     """Compile with strict floating point, so results don't depend on how a loop is split.
 
     A kernel can't allocate: its caller passes the arrays in. That spares reference counting,
-    which would cost more than the work in a call for one slot.
+    which would cost more than the work in a call for one slot. Arguments are positional.
     """
-    if numba.config.DISABLE_JIT:
-        return cast(F, _refuse)
-    root, users_own = _cache_root(), numba.config.CACHE_DIR
-    if root:
-        numba.config.CACHE_DIR = str(root / stamp(function.__module__))
-    try:
-        return cast(F, numba.njit(cache=bool(root), nogil=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users_own
+    dispatcher = functools.cache(lambda: _dispatcher(function))
 
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return dispatcher()(*arguments)
 
-def _refuse(*arguments: object) -> None:
-    raise InputError("the modem's kernels only work compiled: unset NUMBA_DISABLE_JIT")
+    allow_calls(call, function, inlined=False)
+    return cast(F, call)
 
 
 def inline(function: F) -> F:
-    """A part of kernels, always folded into them. Called from Python, it is plain Python.
-
-    So it needs no code for unpacking Python's objects, which can take longest to compile.
-    """
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    """A part of kernels, always folded into them. Called from Python, it is plain Python."""
+    allow_calls(function, function, inlined=True)
+    return function
 
 
-def glue(function: F) -> F:
-    """A step that mostly calls kernels, pasted into its caller before types are worked out.
+def _dispatcher(function: Callable[..., Any]) -> Any:
+    if numba.config.DISABLE_JIT:
+        raise InputError("the modem's kernels only work compiled: unset NUMBA_DISABLE_JIT")
+    compiling = numba.njit(nogil=True, pipeline_class=Pipeline, **OPTIONS)(function)
+    if root := _cache_root():
+        folder = root / stamp(function.__module__)
+        with global_compiler_lock:  # so that no other thread sees the setting
+            users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            try:
+                compiling.enable_caching()
+            finally:
+                numba.config.CACHE_DIR = users_own
+        compiling.compile = _in_turn(folder / f"{function.__name__}.lock")(compiling.compile)
+    return compiling
 
-    Numba optimises a function anew with all that it calls, so each level of calls costs seconds.
-    """
-    return cast(F, numba.njit(inline="always")(function))
+
+@contextlib.contextmanager
+def _in_turn(lock: Path) -> Iterator[None]:
+    """Wait for a process that is compiling the same kernel, unless it seems to be stuck."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # with no lock, both just compile
+            file, deadline = stack.enter_context(lock.open("a")), time.monotonic() + _PATIENCE
+            while time.monotonic() < deadline:
+                with contextlib.suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.02)
+        yield
 
 
-def on_first_compile(notify: Callable[[], None]) -> None:
-    """Call `notify` once, if a kernel has to be compiled instead of loaded."""
-    once = functools.cache(notify)
-
-    class Listener(event.Listener):
-        def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"].py_func.__module__.startswith("modem."):
-                once()
-
-        def on_end(self, ended: Any) -> None:
-            pass
-
-    event.register("numba:compile", Listener())
+def keeps_kernels() -> bool:
+    """Whether compiled kernels are there for later runs."""
+    return _cache_root() is not None
 
 
 @functools.cache

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from modem.cli import options
+from modem.cli.compiling import announce_compiling
 from modem.cli.output import JsonFlag, console, print_json, say, table
 from modem.cli.progress import progress_bar
 from modem.ranges import parse_range
@@ -48,7 +49,7 @@ def compare(
     snrs_db = parse_range(snr, "--snr")
     loaded = options.scenario_from(scenario, settings, seed=seed)
     hop = options.swept_hop(hop, settings, loaded)
-    options.announce_compiling()
+    announce_compiling()
     from modem.measure.compare.runner import Question, run_comparison
     from modem.measure.compare.search import radios_with
 

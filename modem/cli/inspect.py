@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from modem.cli import options
+from modem.cli.compiling import announce_compiling
 from modem.cli.output import JsonFlag, console, print_json, say, table
 from modem.files import check_apart
 
@@ -55,7 +56,7 @@ def inspect(
     capture = open_capture(path, format, sample_rate)
 
     loaded = options.scenario_from(scenario, None) if scenario else None
-    options.announce_compiling()
+    announce_compiling()
     from modem.survey.frames import with_frames
     from modem.survey.summary import survey
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from modem.cli import options
+from modem.cli.compiling import announce_compiling
 from modem.cli.output import JsonFlag, say
 from modem.cli.ports import PIPE, Format, Ports, SampleRate
 from modem.cli.summary import print_report, require_whole
@@ -100,7 +101,7 @@ def source(
     ports = Ports(loaded, control, format, sample_rate, outputs=texts)
     if snr is not None:
         say("note: noise is added by the relay and the destination, so give them --snr too")
-    options.announce_compiling()
+    announce_compiling()
     with prepared(Job(loaded, send, frames)) as job, contextlib.ExitStack() as stack:
         senders = [stack.enter_context(ports.output(t, not connect_out, pub)) for t in texts]
         stage = stack.enter_context(SourceStage(job))
@@ -145,7 +146,7 @@ def relay(
     job = Job(loaded, channels=_own(channel, loaded, ["source_relay"]))
     control = options.control_for(peer_timeout, idle_timeout)
     ports = Ports(job.scenario, control, format, sample_rate, inputs=[input], outputs=[out])
-    options.announce_compiling()
+    announce_compiling()
     ports.tune("relay", shift, swap_iq)
     with (
         ports.output(out, not connect_out, pub) as sender,
@@ -219,7 +220,7 @@ def destination(
     if len(texts) > 1 and (swap_iq or shift is not None):
         raise InputError("--shift and --swap-iq tune one stream, and this destination has two")
     options.give_advice(loaded)
-    options.announce_compiling()
+    announce_compiling()
     reception = ports.tune("destination", shift, swap_iq) if len(texts) == 1 else None
     with contextlib.ExitStack() as stack:
         receivers = [ports.tuned(stack.enter_context(ports.input(t, bind_in, sub))) for t in texts]

@@ -107,8 +107,6 @@ PeerTimeout = Annotated[
     _option("--peer-timeout", "SECONDS", "Give up if no peer comes in this time; 0 for never."),
 ]
 
-COMPILING = "Compiling the kernels. This happens once, and takes up to a minute."
-
 
 def scenario_from(
     name: str, settings: list[str] | None, snr_db: float | None = None, seed: int | None = None
@@ -131,13 +129,6 @@ def channels_from(texts: list[str] | None) -> "Channels":
         raise InputError("give --channel as HOP=FILE.py:NAME, and each hop once")
     with contextlib.redirect_stdout(sys.stderr):
         return user_channels(named)
-
-
-def announce_compiling() -> None:
-    """Say so if this process has to compile."""
-    from modem.jit import on_first_compile
-
-    on_first_compile(lambda: say(COMPILING))
 
 
 def give_advice(scenario: "Scenario") -> list[str]:

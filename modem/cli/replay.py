@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from modem.cli import options
+from modem.cli.compiling import announce_compiling
 from modem.cli.inspect import CaptureArgument, FormatOption, SampleRateOption
 from modem.cli.output import JsonFlag, print_json, say
 from modem.cli.progress import progress_bar
@@ -72,7 +73,7 @@ def replay(
     capture = open_capture(path, format, sample_rate)
     loaded = options.scenario_from(scenario, None) if scenario else None
     changes = parse_settings(settings or []) | ({} if seed is None else {"seed": seed})
-    options.announce_compiling()
+    announce_compiling()
     if feed:
         _feed(
             capture,

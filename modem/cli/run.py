@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from modem.cli import options
+from modem.cli.compiling import Compiling, announce_compiling
 from modem.cli.output import JsonFlag, say
 from modem.cli.progress import progress_bar
 from modem.cli.summary import output_name, print_report, require_whole
@@ -85,7 +86,7 @@ def run(
 
 
 def _in_process(job: "Job") -> "Outcome":
-    options.announce_compiling()
+    announce_compiling()
     from modem.runtime.in_process import run_in_process
 
     return run_in_process(job, warm=True)
@@ -95,17 +96,15 @@ def _live(job: "Job", paced: bool, tap: int | None) -> "Outcome":
     from modem.runtime.live.supervisor import run_live
     from modem.schemes import layout_of
 
-    message, compiling = job.message, False
+    message, compiling = job.message, Compiling()
     assert message
     layout = layout_of(job.scenario)
     total = message.frames * layout.frame_samples
     with progress_bar() as update:
 
         def observe(event: dict[str, Any]) -> None:
-            nonlocal compiling
-            if event["event"] == "compiling" and not compiling:
-                compiling = True
-                say(options.COMPILING)
+            if event["event"] == "compiling":
+                compiling(event["module"])
             elif event["event"] == "notice":
                 say(event["text"])
             elif event["event"] == "progress":

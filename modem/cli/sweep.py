@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from modem.cli import options
+from modem.cli.compiling import announce_compiling
 from modem.cli.output import JsonFlag, console, print_json, say, table
 from modem.errors import InputError, LinkError
 from modem.ranges import parse_range
@@ -70,7 +71,7 @@ def sweep(
     hop = options.swept_hop(hop, settings, loaded)
     if loaded.transfer.repair or "transfer.repair" in axes:
         say("note: repair is for files, and a sweep sends test frames without it")
-    options.announce_compiling()
+    announce_compiling()
     from modem.measure.sweep.curves import groups_of
     from modem.measure.sweep.plan import Budget
     from modem.measure.sweep.runner import plan_sweep, run_sweep

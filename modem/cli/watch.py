@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from modem.cli import options
+from modem.cli.compiling import announce_compiling
 from modem.cli.output import say
 
 
@@ -28,7 +29,7 @@ def watch(
 
     menu = {scenario: options.scenario_from(scenario, settings, snr, seed)}
     menu |= {name: read_scenario(path) for name, path in built_in().items() if name not in menu}
-    options.announce_compiling()
+    announce_compiling()
     with serving(Watch(menu, tap), port) as server, contextlib.suppress(KeyboardInterrupt):
         say(f"Open http://127.0.0.1:{server.server_port}/ in a browser. Ctrl-C ends it.")
         server.serve_forever()

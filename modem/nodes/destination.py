@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Flags, Indices, Reals, Record, Samples, new_record
-from modem.jit import glue
+from modem.jit import inline
 from modem.nodes.layout import Layout
 from modem.nodes.listener import Listener, last_preamble, lock, make_listener
 from modem.nodes.packets import Contents, PacketFormat
@@ -106,7 +106,7 @@ class Destination(ABC):
         return Frames(starts, words, codewords, packets, contents, lead)
 
 
-@glue
+@inline
 def _next_preamble(window: Window, state: Record, lead: Listener) -> bool:
     """Bring the cursor to the next preamble. False if more samples are needed first.
 
@@ -133,7 +133,7 @@ def _next_preamble(window: Window, state: Record, lead: Listener) -> bool:
     return True
 
 
-@glue
+@inline
 def next_frame(window: Window, ears: Ears) -> bool:
     """Lock on to the next frame, if all of it has come."""
     state, lead, source = ears.state, ears.lead, ears.source

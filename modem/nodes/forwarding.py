@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Record, Samples
-from modem.jit import glue, inline, kernel
+from modem.jit import inline, kernel
 from modem.nodes.burst import SlotReader, needs_burst
 from modem.nodes.coding import Flow
 from modem.nodes.layout import Layout
@@ -101,7 +101,7 @@ def _amplification(track: Record) -> np.float32:
     return f32(1 / np.sqrt(1 + track.noise / track.gain**2))
 
 
-@glue
+@inline
 def hear_slot(window: Window, time: int, slot: int, listener: Listener, held: Forwarder) -> None:
     hear(window, time, listener, held.heard_symbols[slot], held.heard_bits[slot])
 
@@ -119,7 +119,7 @@ def send_preamble(air: Air, listener: Listener, forwarder: Forwarder) -> None:
     send_symbols(air.out, start, symbols, listener.pulse)
 
 
-@glue
+@inline
 def send_slot(air: Air, time: int, slot: int, listener: Listener, forwarder: Forwarder) -> None:
     bits, alphabet, pulse = forwarder.outgoing_bits[slot], forwarder.alphabet, listener.pulse
     start = sample_of(listener, time) - air.out_base

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Indices, Reals, Record, Samples, new_record
-from modem.jit import glue, kernel
+from modem.jit import inline, kernel
 from modem.nodes.layout import Layout
 from modem.phy.buffer import Window
 from modem.phy.constellations import Signal
@@ -45,19 +45,19 @@ def make_listener(layout: Layout, sender: str, signal: Signal, tracks: bool = Tr
     )
 
 
-@glue
+@inline
 def sample_of(listener: Listener, symbol: int) -> int:
     """The sample of the stream at which that symbol of the current frame starts."""
     return listener.track.origin + symbol * listener.pulse.samples_per_symbol
 
 
-@glue
+@inline
 def last_preamble(listener: Listener, base: int) -> int:
     """Where the last preamble was, counted from sample `base`."""
     return sample_of(listener, listener.preamble_at) - base if listener.track.frames else NEVER
 
 
-@glue
+@inline
 def lock(window: Window, peak: int, listener: Listener) -> None:
     """Start a frame from the preamble at index `peak`."""
     track, pulse = listener.track, listener.pulse
@@ -72,7 +72,7 @@ def lock_again(window: Window, origin: int, listener: Listener) -> None:
     estimate(window, peak, listener.preamble_at, listener.track, listener.preamble, listener.pulse)
 
 
-@glue
+@inline
 def preview(window: Window, starts: Indices, count: int, listener: Listener) -> None:
     """Look over slots of `count` symbols that have all arrived, before receiving them."""
     track, pulse = listener.track, listener.pulse
@@ -80,7 +80,7 @@ def preview(window: Window, starts: Indices, count: int, listener: Listener) -> 
         refine_frequency(window, starts, count, listener.fold, track, pulse, listener.scratch)
 
 
-@glue
+@inline
 def hear(window: Window, time: int, listener: Listener, symbols: Samples, bits: Bits) -> None:
     """Receive a run of symbols that starts at `time`."""
     if listener.tracks:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Indices, Reals, Record, Samples, first_rows, new_record
-from modem.jit import glue, inline
+from modem.jit import inline
 from modem.nodes.layout import Layout
 from modem.nodes.listener import Listener, last_preamble, lock, make_listener
 from modem.phy.buffer import SampleBuffer, Window, as_samples, has_arrived, until
@@ -105,13 +105,13 @@ def stay_deaf(air: Air, track: Record) -> None:
         floats.store_first(x, i, silence, 2 * (stop - i))
 
 
-@glue
+@inline
 def go_deaf(air: Air, start: int, stop: int, track: Record) -> None:
     air.state.deaf_from, air.state.deaf_to = start, stop
     stay_deaf(air, track)
 
 
-@glue
+@inline
 def begin_frame(air: Air, listener: Listener) -> bool:
     """Search for the source's preamble, and lock on to it. False if more samples are needed."""
     (x, base, size), state = air.heard, air.state
@@ -131,7 +131,7 @@ def begin_frame(air: Air, listener: Listener) -> bool:
     return True
 
 
-@glue
+@inline
 def end_frame(air: Air, listener: Listener, word: Bits) -> None:
     """Log the frame, and look for the next from just before it is due."""
     track, state, log = listener.track, air.state, air.log

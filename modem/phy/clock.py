@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Flags, Indices, Record, Samples, new_record
-from modem.jit import glue, inline, kernel
+from modem.jit import inline, kernel
 from modem.phy.buffer import Window
 from modem.phy.phasor import f32, power, scaled
 from modem.phy.pulse import PHASES, Pulse, in_steps, matched_run
@@ -102,7 +102,7 @@ def _rounded(late: float, drift: float, span: float, tolerance: float) -> tuple[
     return (whole, 0.0) if near else (late, drift)
 
 
-@glue
+@inline
 def _differences(
     window: Window, slots: Slots, used: Flags, clock: Clock, track: Record, pulse: Pulse
 ) -> tuple[float, float, float, float, float, float]:

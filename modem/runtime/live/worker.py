@@ -16,11 +16,11 @@ import time
 from pathlib import Path
 from typing import Any
 
+from modem.compiler import WATCHERS
 from modem.errors import InputError, LinkError
 from modem.io.endpoints import ANY_FREE_PORT, Endpoint, endpoint
 from modem.io.ports import Control
 from modem.io.streams import Receiver, Sender, Tap
-from modem.jit import on_first_compile
 from modem.nodes.user_channel import unpacked
 from modem.runtime.job import Job
 from modem.runtime.live.pacing import Clock
@@ -90,7 +90,7 @@ def main() -> None:
     orders: queue.Queue[dict[str, Any]] = queue.Queue()
     control = Control(parting_seconds=0.5)
     threading.Thread(target=_listen, args=(orders, control.stop), daemon=True).start()
-    on_first_compile(lambda: _emit("compiling"))
+    WATCHERS.append(lambda module: _emit("compiling", module=module))
     try:
         ending = _work(sys.argv[1], orders, control)
         if ending.failure:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modem.arrays import Bits, Doubles, Flags, Indices, Reals, Samples
-from modem.jit import glue, kernel
+from modem.jit import inline, kernel
 from modem.nodes.destination import Ears, next_frame
 from modem.nodes.slots import Rows, SlotDestination, receive_slots
 from modem.phy.buffer import Window
@@ -75,7 +75,7 @@ class DyckDestination(SlotDestination):
         return self._time_code.decode(words)
 
 
-@glue
+@inline
 def _find_word(window: Window, slots: Timing, ears: Ears, detector: Detector, word: Bits) -> None:
     one, zero, amplitude = slots.one_symbols, slots.zero_symbols, detector.amplitude
     relay, source, pulse = ears.lead.track, ears.source.track, ears.lead.pulse

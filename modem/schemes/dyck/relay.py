@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Reals, Record, new_record
-from modem.jit import glue, kernel
+from modem.jit import inline, kernel
 from modem.nodes.forwarding import Forwarder, ForwardingRelay, hear_slot, send_preamble, send_slot
 from modem.nodes.listener import Listener, sample_of
 from modem.nodes.relay import IN_FRAME, Air, begin_frame, end_frame, go_deaf, stay_deaf
@@ -54,7 +54,7 @@ class DyckRelay(ForwardingRelay):
         return decode_now
 
 
-@glue
+@inline
 def _take_slots(air: Air, walk: Walk, listener: Listener, forwarder: Forwarder) -> bool:
     """Take slots until the frame ends. False if samples ran out first."""
     timing, place, word = walk.timing, walk.place, walk.word

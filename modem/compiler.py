@@ -1,0 +1,115 @@
+"""How Numba is made to compile a kernel once, and not once more for each function that it calls.
+
+Left alone, Numba optimises every function and makes machine code of it, and does both again inside
+each caller. Here a called function stays plain LLVM code until it is linked into the kernel that
+Python calls. This is the only file that leans on Numba's internals.
+"""
+
+import functools
+import gc
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PYTHON_WRAPPER = "_ZN7cpython"  # how the name of the code that unpacks Python's objects begins
+
+WATCHERS: list[Callable[[str], None]] = []
+"""Each is called for every function that is compiled, with the module of the kernel it is for."""
+_under_way: list[str] = []
+
+
+def _tell_watchers() -> None:
+    for module, watcher in itertools.product(_under_way[:1], WATCHERS):
+        watcher(module)
+
+
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
+
+
+class _Part(_Library):
+    """Code that is only ever linked into other code."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.blocks and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Whole(_Library):
+    """A kernel with all that it calls. Its wrapper is long and runs once a call, so stays as is."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.blocks and function.name.startswith(_PYTHON_WRAPPER):
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"  # so its unused arguments can go
+        super()._optimize_final_module()
+
+
+class Pipeline(compiler.Compiler):
+    """For a kernel that Python calls."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        collecting = gc.isenabled()
+        gc.disable()  # it would spend a tenth of the time on objects that are all still in use
+        _under_way.append(function.__module__)
+        try:
+            _tell_watchers()
+            return super().compile_extra(function)
+        finally:
+            _under_way.pop()
+            if collecting:
+                gc.enable()
+
+
+def allow_calls(name: Callable[..., Any], function: Callable[..., Any], inlined: bool) -> None:
+    """Let kernels call `function` as `name`, with positional arguments."""
+
+    @functools.cache
+    def compiled(arguments: tuple[Any, ...]) -> Any:
+        _tell_watchers()
+        flags, options = compiler.Flags(), OPTIONS | {"nopython": True, "forceinline": inlined}
+        cpu_target.options.parse_as_flags(flags, options)
+        flags.no_compile = flags.no_cpython_wrapper = True
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        library = _Part(contexts[1].codegen(), function.__qualname__)
+        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+
+    class Call(AbstractTemplate):
+        key = name
+
+        def generic(self, arguments: tuple[Any, ...], named: dict[str, Any]) -> Any:
+            return None if named else compiled(tuple(map(types.unliteral, arguments))).signature
+
+    infer_global(name, types.Function(Call))
+
+    @lower_builtin(name, types.VarArg(types.Any))
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = compiled(signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, arguments)
