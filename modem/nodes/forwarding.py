@@ -1,39 +1,51 @@
-"""Passing slots on: sliced and modulated anew, amplified, or decoded and encoded anew."""
+"""Passing slots on: sliced and modulated anew, amplified, or decoded and encoded anew.
+
+What the relay hears never depends on the bits that it sends. So its walk through a block only
+notes when each slot is due. The block's frames are then decoded together, and the slots written.
+Each is still made from samples that came before it.
+"""
 
 from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
-from modem.arrays import Bits, Record, Samples
+from modem.arrays import Bits, Indices, Reals, Record, Samples, first_rows
 from modem.jit import inline, kernel
 from modem.nodes.burst import SlotReader, needs_burst
 from modem.nodes.coding import Flow
 from modem.nodes.layout import Layout
 from modem.nodes.listener import Listener, hear, sample_of
-from modem.nodes.relay import Air, Relay
-from modem.phy.buffer import Window
+from modem.nodes.relay import Air, Relay, Schedules
+from modem.phy.buffer import Window, until
 from modem.phy.modulation import Alphabet, make_alphabet, map_run
 from modem.phy.phasor import f32, scaled
 from modem.phy.preamble import preamble_symbols
-from modem.phy.pulse import send_run, send_symbols
+from modem.phy.pulse import Pulse, send_run, send_symbols
 from modem.phy.vectors import floats
 from modem.phy.vectors.floats import SYMBOLS
+
+_NOT_DUE = -1
+
+
+class Held(NamedTuple):
+    """Slots by frame. Row 0 is the last frame that an earlier block finished."""
+
+    symbols: Samples  # [row, slot, symbol]
+    bits: Bits  # [row, slot, bit]
+    due: Indices  # [row, slot]: where in this block's output it is sent
+    amplification: Reals  # [row]
 
 
 class Forwarder(NamedTuple):
     """How the relay forwards, and the slots that it holds."""
 
     amplifies: bool
-    decodes: bool
-    alphabet: Alphabet
+    lag_frames: int
     preamble: Samples
     amplified_preamble: Samples
     preamble_at: int
-    forward_symbols: int
-    heard_symbols: Samples  # [slot, symbol]
-    heard_bits: Bits  # [slot, bit]
-    outgoing_bits: Bits  # [slot, bit]; `heard_bits` itself when regenerating
+    held: Held
 
 
 class ForwardingRelay(Relay):
@@ -41,58 +53,70 @@ class ForwardingRelay(Relay):
 
     def __init__(self, layout: Layout, ahead_symbols: int) -> None:
         super().__init__(layout, ahead_symbols)
-        alphabet = make_alphabet((layout.signals.relay_at_destination or self._signal).wanted)
-        slots, decodes = layout.slots, layout.forwarding == "decode"
-        heard_width = layout.one_symbols * self._signal.wanted.bits
-        outgoing_width = layout.forward_symbols * alphabet.bits
+        self._alphabet = make_alphabet((layout.signals.relay_at_destination or self._signal).wanted)
+        slots, outgoing_width = layout.slots, layout.forward_symbols * self._alphabet.bits
         # A slot may end in padding, which can make the second hop's the longer.
-        heard = np.zeros((slots, max(heard_width, outgoing_width)), np.uint8)
-        self.heard_symbols = np.zeros(slots * layout.one_symbols, np.complex64)
+        width = max(layout.one_symbols * self._signal.wanted.bits, outgoing_width)
         self._forwarder = Forwarder(
             amplifies=layout.forwarding == "amplify",
-            decodes=decodes,
-            alphabet=alphabet,
+            lag_frames=layout.lag_frames,
             preamble=preamble_symbols("relay", layout.preamble_symbols),
             amplified_preamble=np.zeros(layout.preamble_symbols, np.complex64),
             preamble_at=layout.relay_preamble_at,
-            forward_symbols=layout.forward_symbols,
-            heard_symbols=self.heard_symbols.reshape(slots, -1),
-            heard_bits=heard,
-            outgoing_bits=np.zeros((slots, outgoing_width), np.uint8) if decodes else heard,
+            held=Held(
+                np.zeros((2, slots, layout.one_symbols), np.complex64),
+                np.zeros((2, slots, width), np.uint8),
+                np.full((2, slots), _NOT_DUE),
+                np.zeros(2, np.float32),
+            ),
         )
-        self._word = np.zeros(layout.word_slots, np.uint8)
-        self._reader = None
-        if decodes:
+        self.heard_symbols = self._forwarder.held.symbols[0].ravel()
+        self._decodes, self._reader = layout.forwarding == "decode", None
+        if self._decodes:
             self._incoming = Flow(layout.first_code, layout.payload_bits, slots, layout.slot_bits)
             self._outgoing = Flow(layout.second_code, layout.payload_bits, slots, outgoing_width)
-        if decodes and needs_burst(layout.first_code, layout.signals.source_at_relay):
+        if self._decodes and needs_burst(layout.first_code, layout.signals.source_at_relay):
             self._reader = SlotReader(layout, "source", self._signal, self._incoming)
 
     @abstractmethod
-    def _run(self, air: Air) -> bool:
-        """Do all that the input allows. True if it stopped early, for the payload to be decoded."""
+    def _walk(self, air: Air) -> None:
+        """Hear all that the input allows, and note what is due."""
 
     def _advance(self, air: Air) -> None:
-        while self._run(air):
-            self._decode(air.heard)
+        held = self._forwarder.held
+        if len(held.due) < len(air.log.starts) + 2:
+            held = Held._make(np.resize(a, (len(air.log.starts) + 2, *a.shape[1:])) for a in held)
+            self._forwarder = self._forwarder._replace(held=held)
+        self._walk(air)
+        done, forwarder = int(air.state["logged"]), self._forwarder
+        if self._decodes and done:
+            self._decode(air.heard, first_rows(air.log, done))
+        count, pulse = self._layout.forward_symbols, self.listener.pulse
+        rows = first_rows(held, done + 2)
+        _send_due(air.out, rows, count, forwarder.amplifies, self._alphabet, pulse)
+        if done:
+            held.symbols[:2], held.bits[:2] = rows.symbols[done:], rows.bits[done:]
+            self.heard_symbols = held.symbols[0].ravel()
 
     def warm_up(self) -> None:
         if self._reader:
             self._reader.warm_up()
-        elif self._forwarder.decodes:
-            self.listener.track["gain"] = self.listener.track["noise"] = 1
-            self._decode(self.input.window)
-        if self._forwarder.decodes:
+        elif self._decodes:
+            self._decode(self.input.window, self._empty_log(1)._replace(noise=np.ones(1, f32)))
+        if self._decodes:
             self._outgoing.encode(np.zeros((1, self._layout.payload_bits), np.uint8))
 
-    def _decode(self, window: Window) -> None:
-        held, track, symbols = self._forwarder, self.listener.track, self.heard_symbols
+    def _decode(self, window: Window, frames: Schedules) -> None:
+        """Replace the bits heard in those frames by the bits to send."""
+        held, rows = self._forwarder.held, slice(1, 1 + len(frames.starts))
+        symbols = held.symbols[rows].reshape(len(frames.starts), -1)
         if self._reader:
-            bits = self._reader.read(window, int(track["origin"]), self._word, symbols)[None]
+            each = zip(frames.starts.tolist(), frames.words, symbols, strict=True)
+            bits = np.array([self._reader.read(window, *frame) for frame in each])
         else:
-            noise = np.array([track["noise"] / track["gain"] ** 2], np.float32)
-            bits = self._incoming.decode(held.heard_bits[None], symbols[None], noise, self._signal)
-        held.outgoing_bits[:] = self._outgoing.encode(bits)[0]
+            bits = self._incoming.decode(held.bits[rows], symbols, frames.noise, self._signal)
+        outgoing = self._outgoing.encode(bits)
+        held.bits[rows, :, : outgoing.shape[2]] = outgoing
 
 
 @inline
@@ -102,8 +126,11 @@ def _amplification(track: Record) -> np.float32:
 
 
 @inline
-def hear_slot(window: Window, time: int, slot: int, listener: Listener, held: Forwarder) -> None:
-    hear(window, time, listener, held.heard_symbols[slot], held.heard_bits[slot])
+def hear_slot(air: Air, deadline: int, time: int, slot: int, listener: Listener, held: Held) -> int:
+    """Receive a slot of the current frame, and return the frame's row."""
+    row = air.state.logged + 1
+    hear(until(air.heard, deadline), time, listener, held.symbols[row, slot], held.bits[row, slot])
+    return int(row)
 
 
 @kernel
@@ -121,13 +148,24 @@ def send_preamble(air: Air, listener: Listener, forwarder: Forwarder) -> None:
 
 @inline
 def send_slot(air: Air, time: int, slot: int, listener: Listener, forwarder: Forwarder) -> None:
-    bits, alphabet, pulse = forwarder.outgoing_bits[slot], forwarder.alphabet, listener.pulse
-    start = sample_of(listener, time) - air.out_base
-    for k in range(0, forwarder.forward_symbols, SYMBOLS):
-        run = min(forwarder.forward_symbols - k, SYMBOLS)
-        if forwarder.amplifies:
-            heard = floats.load_first(forwarder.heard_symbols[slot], k, 2 * run)
-            symbols = heard * floats.splat(_amplification(listener.track))
-        else:
-            symbols = map_run(bits, k * alphabet.bits, run, alphabet)
-        send_run(air.out, start + k * pulse.samples_per_symbol, symbols, run, pulse)
+    row = air.state.logged + 1 - forwarder.lag_frames
+    forwarder.held.due[row, slot] = sample_of(listener, time) - air.out_base
+    if forwarder.amplifies:
+        forwarder.held.amplification[row] = _amplification(listener.track)
+
+
+@kernel
+def _send_due(
+    out: Samples, held: Held, count: int, amplifies: bool, alphabet: Alphabet, pulse: Pulse
+) -> None:
+    for row in range(len(held.due)):
+        for slot in range(held.due.shape[1]):
+            start, held.due[row, slot] = held.due[row, slot], _NOT_DUE
+            for k in range(0, count if start != _NOT_DUE else 0, SYMBOLS):
+                run = min(count - k, SYMBOLS)
+                if amplifies:
+                    heard = floats.load_first(held.symbols[row, slot], k, 2 * run)
+                    symbols = heard * floats.splat(held.amplification[row])
+                else:
+                    symbols = map_run(held.bits[row, slot], k * alphabet.bits, run, alphabet)
+                send_run(out, start + k * pulse.samples_per_symbol, symbols, run, pulse)

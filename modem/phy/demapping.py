@@ -69,16 +69,17 @@ def soft_bits(symbols: Samples, noise: Reals, signal: Signal, limit: float) -> R
     layer, symbols = signal.wanted, np.ascontiguousarray(symbols)
     llr = np.empty((len(symbols), symbols.shape[1] * layer.bits), np.float32)
     points = layer.points.astype(np.complex64)
-    for row, variance, out in zip(symbols, noise, llr, strict=True):
-        precision = f32(1) / f32(variance)
-        if layer.modulation == "bpsk":
-            _between_two(row.real.copy(), precision, points[1].real, f32(limit), out)
-        elif not layer.is_square:
-            _over_points(row, precision, points, f32(limit), np.empty(points.size, f32), out)
-        elif layer.bits == 2:
-            _between_two(row.view(f32), precision, points[3].real, f32(limit), out)
-        else:
+    precisions = f32(1) / noise.astype(np.float32)
+    if layer.modulation == "bpsk":
+        _between_two(symbols.real.copy(), precisions, points[1].real, f32(limit), llr)
+    elif layer.is_square and layer.bits == 2:
+        _between_two(symbols.view(f32), precisions, points[3].real, f32(limit), llr)
+    elif layer.is_square:
+        for row, variance, precision, out in zip(symbols, noise, precisions, llr, strict=True):
             _look_up(row.view(f32), precision, _axis_at(layer, variance)[0], f32(limit), out)
+    else:
+        for row, precision, out in zip(symbols, precisions, llr, strict=True):
+            _over_points(row, precision, points, f32(limit), np.empty(points.size, f32), out)
     return llr
 
 
@@ -94,11 +95,13 @@ def presence(symbols: Samples, noise: float, layer: Layer) -> Reals:
 
 @kernel
 def _between_two(
-    values: Reals, precision: np.float32, level: np.float32, limit: np.float32, llr: Reals
+    values: Reals, precisions: Reals, level: np.float32, limit: np.float32, llr: Reals
 ) -> None:
-    for i in range(values.size):
-        to_one, to_zero = values[i] - level, values[i] + level
-        llr[i] = min(max((to_one * to_one - to_zero * to_zero) * precision, -limit), limit)
+    for row in range(len(values)):
+        precision = precisions[row]
+        for i in range(values.shape[1]):
+            to_one, to_zero = values[row, i] - level, values[row, i] + level
+            llr[row, i] = min(max((to_one * to_one - to_zero * to_zero) * precision, -limit), limit)
 
 
 @kernel

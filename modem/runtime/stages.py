@@ -21,6 +21,8 @@ from modem.transfer.reassembly import Reassembly
 
 # Python costs about half a millisecond a block, and larger blocks than this gain nothing.
 BLOCK_SAMPLES = 1 << 18
+# Once glibc has freed an array this large, it keeps smaller ones' pages for the next block.
+np.empty(30 << 20, np.uint8)
 
 
 class Stage(contextlib.ExitStack):

@@ -13,8 +13,6 @@ from modem.nodes.slots import Rows, SlotDestination, receive_slots
 from modem.nodes.source import Emission, Source
 from modem.phy.buffer import Window, has_arrived, until
 
-_SENDING = IN_FRAME + 1
-
 
 def _burst_starts(layout: Layout) -> Indices:
     """Of the source's burst, and of the relay's."""
@@ -34,29 +32,24 @@ class BurstRelay(ForwardingRelay):
         self._starts = _burst_starts(layout)
         self.listener = self.listener._replace(tracks=not self._reader)
 
-    def _run(self, air: Air) -> bool:
-        return _relay_bursts(air, self._starts, self.listener, self._forwarder)
+    def _walk(self, air: Air) -> None:
+        _relay_bursts(air, self._starts, self.listener, self._forwarder)
 
 
 @kernel
-def _relay_bursts(air: Air, starts: Indices, listener: Listener, forwarder: Forwarder) -> bool:
-    state, track, count = air.state, listener.track, forwarder.heard_symbols.size
+def _relay_bursts(air: Air, starts: Indices, listener: Listener, forwarder: Forwarder) -> None:
+    track, count = listener.track, forwarder.held.symbols.shape[2]
     stay_deaf(air, track)
-    while state.stage >= IN_FRAME or begin_frame(air, listener):
+    while air.state.stage == IN_FRAME or begin_frame(air, listener):
         deadline = sample_of(listener, starts[0] + count + listener.pulse.span_symbols)
-        if state.stage == IN_FRAME:
-            if not has_arrived(air.heard, deadline):
-                break
-            preview(until(air.heard, deadline), starts[:1], count, listener)
-            hear_slot(until(air.heard, deadline), starts[0], 0, listener, forwarder)
-            state.stage = _SENDING
-            if forwarder.decodes:
-                return True
+        if not has_arrived(air.heard, deadline):
+            break
+        preview(until(air.heard, deadline), starts[:1], count, listener)
+        hear_slot(air, deadline, starts[0], 0, listener, forwarder.held)
         send_preamble(air, listener, forwarder)
         send_slot(air, starts[1], 0, listener, forwarder)
         go_deaf(air, deadline, track.origin + listener.preamble.period, track)
-        end_frame(air, listener, forwarder.heard_bits[0, :0])
-    return False
+        end_frame(air, listener, forwarder.held.bits[0, 0, :0])
 
 
 class BurstDestination(SlotDestination):

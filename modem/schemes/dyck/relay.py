@@ -42,16 +42,13 @@ class DyckRelay(ForwardingRelay):
         timing, word = layout.timing, np.zeros(layout.word_slots + 1, np.uint8)
         super().__init__(layout, timing.first_slot + timing.zero_symbols)
         thresholds = threshold_table(self._signal, max(timing.sense_symbols, 1))
-        self._walk = Walk(timing, new_record(_PLACE), thresholds, layout.slot_bits, word)
-        self._word, self.sensed_symbols = word[:-1], timing.sense_symbols or None
-        self._walk.place["payload_for"] = NEVER
+        self._way = Walk(timing, new_record(_PLACE), thresholds, layout.slot_bits, word)
+        self._way.place["payload_for"], self.sensed_symbols = NEVER, timing.sense_symbols or None
 
-    def _run(self, air: Air) -> bool:
-        walk = self._walk
-        decode_now = _relay_frames(air, walk, self.listener, self._forwarder)
-        if walk.timing.sense_symbols:
-            self.threshold = walk.place["threshold"] / walk.timing.sense_symbols
-        return decode_now
+    def _walk(self, air: Air) -> None:
+        _relay_frames(air, self._way, self.listener, self._forwarder)
+        if self.sensed_symbols:
+            self.threshold = self._way.place["threshold"] / self.sensed_symbols
 
 
 @inline
@@ -75,10 +72,10 @@ def _take_slots(air: Air, walk: Walk, listener: Listener, forwarder: Forwarder) 
             deadline += timing.one_symbols * pulse.samples_per_symbol
             if not has_arrived(air.heard, deadline):
                 return False
-            hear_slot(until(air.heard, deadline), time, ones, listener, forwarder)
+            row = hear_slot(air, deadline, time, ones, listener, forwarder.held)
             if not sensed:
-                word[2 * ones + 1] = forwarder.heard_bits[ones, walk.announced_at]
-                word[2 * ones + 2] = forwarder.heard_bits[ones, walk.announced_at + 1]
+                word[2 * ones + 1] = forwarder.held.bits[row, ones, walk.announced_at]
+                word[2 * ones + 2] = forwarder.held.bits[row, ones, walk.announced_at + 1]
             place.ones += 1
         else:
             if place.has_payload:
@@ -90,24 +87,22 @@ def _take_slots(air: Air, walk: Walk, listener: Listener, forwarder: Forwarder) 
 
 
 @kernel
-def _relay_frames(air: Air, walk: Walk, listener: Listener, forwarder: Forwarder) -> bool:
+def _relay_frames(air: Air, walk: Walk, listener: Listener, forwarder: Forwarder) -> None:
     track, place, pulse = listener.track, walk.place, listener.pulse
     stay_deaf(air, track)
     while True:
         if air.state.stage != IN_FRAME:
             if not begin_frame(air, listener):
-                return False
+                return
             place.ones = place.zeros = 0
             place.threshold = threshold(walk.thresholds, track)
             on_time = abs(track.origin - place.payload_for) <= 8 * pulse.samples_per_symbol
-            place.has_payload = on_time or not forwarder.decodes
+            place.has_payload = on_time or not forwarder.lag_frames
             if place.has_payload:
                 send_preamble(air, listener, forwarder)
             start = sample_of(listener, forwarder.preamble.size + pulse.span_symbols)
             go_deaf(air, start, sample_of(listener, walk.timing.first_slot), track)
         if not _take_slots(air, walk, listener, forwarder):
-            return False
+            return
         end_frame(air, listener, walk.word)
         place.payload_for = track.origin + listener.preamble.period
-        if forwarder.decodes:
-            return True
