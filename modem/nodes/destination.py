@@ -1,5 +1,6 @@
 """What every destination does: samples in, frames out. It waits until a frame is whole."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -54,6 +55,8 @@ class Ears(NamedTuple):
 
 
 class Destination(ABC):
+    frames_at_once = math.inf  # the most that `_receive` gives
+
     def __init__(self, layout: Layout) -> None:
         _, relay, source = layout.signals
         signal = relay or source
@@ -88,6 +91,8 @@ class Destination(ABC):
         batches = []
         while frames := self._receive(room):
             batches.append(frames)
+            if len(frames) < min(room, self.frames_at_once):
+                break
         return batches
 
     def flush(self) -> list[Frames]:

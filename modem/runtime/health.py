@@ -32,8 +32,7 @@ class Health:
         self._position += block.size
         if not looked_at.size:
             return
-        if looked_at.real.all():
-            self._zeros = 0
+        if not self._zeros and looked_at[::-_RUN].real.all():  # no dropout fits between these
             return
         edges = np.concatenate(([-1 - self._zeros], np.flatnonzero(looked_at), [looked_at.size]))
         runs = np.diff(edges) - 1

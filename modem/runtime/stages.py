@@ -19,8 +19,8 @@ from modem.scenario.model import HOPS
 from modem.schemes import scheme_of
 from modem.transfer.reassembly import Reassembly
 
-# Python costs about half a millisecond a block, and larger blocks than this gain nothing.
-BLOCK_SAMPLES = 1 << 18
+# Python costs each node about half a millisecond a block. Larger blocks only miss the cache.
+BLOCK_SAMPLES = 1 << 19
 # Once glibc has freed an array this large, it keeps smaller ones' pages for the next block.
 np.empty(30 << 20, np.uint8)
 

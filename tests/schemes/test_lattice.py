@@ -6,13 +6,12 @@ from hypothesis import strategies as st
 
 from modem.phy.constellations import Layer, Signal, points
 from modem.phy.sensing import ratio_table, window_ratios
-from modem.phy.vectors.floats import LANES
 from modem.schemes.dyck.lattice import best_word, lattice_scratch
 
 
 @given(st.integers(1, 40), st.integers(1, 7), st.integers(1, 7), st.booleans(), st.integers(0, 99))
 def test_the_search_finds_the_best_dyck_word(pairs, t1, t0, scores_ones, seed):
-    size = pairs * (t1 + t0) + LANES * t1
+    size = pairs * (t1 + t0)
     one, zero = np.random.default_rng(seed).integers(-50, 50, (2, size)).astype(np.float32)
     one *= scores_ones
 
@@ -26,7 +25,9 @@ def test_the_search_finds_the_best_dyck_word(pairs, t1, t0, scores_ones, seed):
         return max(options, default=0)
 
     word = np.empty(2 * pairs, np.uint8)
-    best_word(one if scores_ones else one[:0], zero, t1, t0, *lattice_scratch(pairs), word)
+    best_word(
+        one if scores_ones else one[:0], zero, t1, t0, lattice_scratch(pairs, t1, t0), word
+    )
     height = np.cumsum(2 * word.astype(int) - 1)
     assert height.min() >= 0 == height[-1]
     lengths = np.where(word, t1, t0)

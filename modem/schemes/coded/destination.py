@@ -19,6 +19,7 @@ from modem.schemes.coded.word import WordCode
 
 class CodedDestination(Destination):
     _layout: CodedLayout
+    frames_at_once = 1
 
     def __init__(self, layout: CodedLayout) -> None:
         super().__init__(layout)

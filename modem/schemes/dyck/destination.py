@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from modem.arrays import Bits, Doubles, Flags, Indices, Reals, Samples
 from modem.jit import inline, kernel
@@ -20,8 +19,13 @@ from modem.phy.sensing import (
     window_ratios,
 )
 from modem.phy.tracking import steps_to
-from modem.phy.vectors.floats import LANES
-from modem.schemes.dyck.lattice import best_word, lattice_scratch, slot_times, thresholded_word
+from modem.schemes.dyck.lattice import (
+    Scratch,
+    best_word,
+    lattice_scratch,
+    slot_times,
+    thresholded_word,
+)
 from modem.schemes.dyck.layout import DyckLayout, Timing
 from modem.timecode.code import TimeCode
 
@@ -39,8 +43,7 @@ class Detector(NamedTuple):
     sums: Doubles
     one_scores: Reals
     zero_scores: Reals
-    scores: Reals
-    choices: NDArray[np.uint16]
+    scratch: Scratch
     times: Indices
 
 
@@ -51,7 +54,7 @@ class DyckDestination(SlotDestination):
         # A longer window would reach past a `1` slot, into the relay's next transmission.
         window = min(timing.forward_symbols, timing.one_symbols, 64)
         symbols = layout.frame_symbols - timing.first_slot
-        scored = symbols + LANES * timing.one_symbols + timing.lead_symbols
+        scored = symbols + timing.lead_symbols
         self._timing, self._time_code = timing, TimeCode(timing.pairs, timing.component_pairs)
         self._detector = Detector(
             uses_lattice,
@@ -64,7 +67,7 @@ class DyckDestination(SlotDestination):
             np.zeros(symbols + 1),
             np.zeros(scored if self._ears.hears_both else 0, np.float32),
             np.zeros(scored, np.float32),
-            *lattice_scratch(timing.component_pairs),
+            lattice_scratch(timing.component_pairs, timing.one_symbols, timing.zero_symbols),
             np.zeros(timing.pairs + 1, np.int64),
         )
 
@@ -105,7 +108,7 @@ def _find_word(window: Window, slots: Timing, ears: Ears, detector: Detector, wo
         sent = time + slots.lead_symbols
         if detector.uses_lattice:
             ones, zeros = detector.one_scores[time:], detector.zero_scores[sent:]
-            best_word(ones, zeros, one, zero, detector.scores, detector.choices, part)
+            best_word(ones, zeros, one, zero, detector.scratch, part)
         else:
             level = threshold(detector.thresholds, relay)
             thresholded_word(amplitude[sent:], detector.window, level, one, zero, part)

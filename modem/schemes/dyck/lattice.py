@@ -4,6 +4,8 @@ After i ones and j zeros the time is i*T1 + j*T0, whatever their order. So the w
 through the Dyck lattice (i, j), and a Viterbi search finds the best one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,21 +17,46 @@ from modem.phy.vectors.floats import LANES, Floats
 FREE = -1  # in place of a slot's kind, where the Dyck rule allows both
 
 
-def lattice_scratch(pairs: int) -> tuple[Reals, NDArray[np.uint16]]:
+class Scratch(NamedTuple):
     """The work space of `best_word`."""
-    vectors = pairs // LANES + 1
-    return np.zeros(vectors * LANES, np.float32), np.empty((2 * pairs, vectors), np.uint16)
+
+    scores: Reals
+    came_by_one: NDArray[np.uint16]
+    dealt: Reals  # [kind of slot, place]
+
+
+def lattice_scratch(pairs: int, one_symbols: int, zero_symbols: int) -> Scratch:
+    vectors, room = pairs // LANES + 1, LANES + (pairs + 1) * (one_symbols + zero_symbols)
+    choices = np.empty((2 * pairs, vectors), np.uint16)
+    return Scratch(np.zeros(vectors * LANES, np.float32), choices, np.zeros((2, room), np.float32))
+
+
+@kernel
+def _deal(values: Reals, span: int, stride: int, dealt: Reals) -> None:
+    """Reorder `values[:span]` so that those `stride` apart follow each other.
+
+    A vector's room stays before them, since lanes for paths that don't exist are read too.
+    """
+    step = max(abs(stride), 1)
+    for first in range(step if values.size else 0):
+        hand, origin = (
+            dealt[LANES + first * (span // step + 1) :],
+            span - 1 - first if stride < 0 else first,
+        )
+        for k in range((span - first + step - 1) // step):
+            hand[k] = values[np.uint64(origin + k * (stride if stride else 1))]
 
 
 @inline
-def _every(values: Reals, start: int, stride: int, count: int) -> Floats:
-    """Up to a vector of values, `stride` apart."""
-    if stride == 1:
-        return floats.load_first(values, start, count)
-    vector = floats.splat(0)
-    for k in range(min(count, LANES) - 1, -1, -1):
-        vector = floats.shifted(floats.splat(values[np.uint64(start + k * stride)]), vector)
-    return vector
+def _place(time: int, span: int, stride: int) -> int:
+    """Where `_deal` has put the value for `time`."""
+    step, along = np.uint32(max(abs(stride), 1)), np.uint32(span - 1 - time if stride < 0 else time)
+    return LANES + int(along % step * (np.uint32(span) // step + 1) + along // step)
+
+
+@inline
+def _run_of(dealt: Reals, place: int, zeros: int, stride: int, count: int) -> Floats:
+    return floats.load_first(dealt, place + zeros, count) if stride else floats.splat(dealt[place])
 
 
 @kernel
@@ -38,29 +65,31 @@ def best_word(
     zero_scores: Reals,
     one_symbols: int,
     zero_symbols: int,
-    scores: Reals,
-    came_by_one: NDArray[np.uint16],
+    scratch: Scratch,
     word: Bits,
 ) -> None:
     """Fill `word` with the Dyck word of the highest score.
 
-    A slot that starts at time t scores `one_scores[t]` or `zero_scores[t]`. Both must go on for
-    LANES `1` slots past the word's end, and with no `one_scores` at all those slots score nothing.
+    A slot that starts at time t scores `one_scores[t]` or `zero_scores[t]`. Both must reach the
+    word's end, and with no `one_scores` at all those slots score nothing.
     The search goes slot by slot, and keeps one score for each count of zeros, a vector at a time.
     """
     pairs, stride = word.size // 2, zero_symbols - one_symbols
+    (scores, came_by_one, dealt), span = scratch, pairs * (one_symbols + zero_symbols)
+    _deal(zero_scores, span, stride, dealt[0])
+    _deal(one_scores, span, stride, dealt[1])
     impossible = floats.splat(-np.inf)
     scores[0] = 0
     for slot in range(2 * pairs):
         fewest, most = max(0, slot - pairs), slot // 2  # zeros so far
-        below = impossible
+        below, place = impossible, _place(slot * one_symbols + most * stride, span, stride)
         for vector in range(fewest // LANES, (slot + 1) // 2 // LANES + 1):
             zeros = vector * LANES
-            time, count = slot * one_symbols + zeros * stride, most + 1 - zeros
+            count = most + 1 - zeros
             by_one = floats.keep_first(floats.load(scores, zeros), count, impossible)
-            with_zero = by_one + _every(zero_scores, time, stride, count)
+            with_zero = by_one + _run_of(dealt[0], place, zeros - most, stride, count)
             if one_scores.size:
-                by_one = by_one + _every(one_scores, time, stride, count)
+                by_one = by_one + _run_of(dealt[1], place, zeros - most, stride, count)
             by_zero, below = floats.shifted(below, with_zero), with_zero
             floats.store(scores, zeros, floats.where_greater(by_one, by_zero, by_one, by_zero))
             came_by_one[slot, np.uint64(vector)] = floats.greater_bits(by_one, by_zero)
