@@ -1,17 +1,13 @@
-"""Time the decoders on one core, Viterbi and 802.11n LDPC beside their peers.
-
-    python tools/bench_fec.py [--runs N] [--no-peers]
+"""Timing the decoders on one core, for benchmark.py.
 
 Our side is the public `decode`, from float LLRs, with scaling and de-interleaving. The peers are
 handed their own input format, already in order. Both sides must decode correctly to be counted.
 """
 
-import argparse
 import functools
 import json
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -87,23 +83,17 @@ def ldpc(runs: int) -> tuple[float, float]:
     return _medians(runs, lambda: _ours(code.decode, llr, bits), commpy)
 
 
-def without_peers(runs: int) -> None:
-    """One frame a call, as a receiver decodes. NR loses 2 % of these frames near 0.75 dB."""
-    nr, turbo, rng = NrLdpc("1/2", 8448), Turbo("1/3", 2048), np.random.default_rng(1)
-    six = functools.partial(turbo.iterate, iterations=6, stop_early=False)
-    for name, code, decode, ebn0_db in (
-        ("NR LDPC (16896, 8448)", nr, nr.decode, 0.85),
-        ("NR LDPC (16896, 8448)", nr, nr.decode, 1.25),
-        ("NR LDPC (16896, 8448)", nr, nr.decode, 3.0),
-        ("turbo (6144, 2048), 6 iterations", turbo, six, 1.0),
-    ):
-        bits, llr = noisy_frames(code, ebn0_db, 200, rng)
-        decoding = statistics.median(_ours(decode, llr, bits, 1) for _ in range(runs))
-        start = time.thread_time()
-        for frame in bits:
-            code.encode(frame[None])
-        encoding = bits.size / (time.thread_time() - start)
-        print(f"{name} at {ebn0_db} dB: {decoding / 1e6:.1f} Mbit/s, encoder {encoding / 1e6:.0f}")
+def nr_rate(ebn0_db: float) -> float:
+    """One frame a call, as a receiver decodes. It loses 2 % of these frames near 0.75 dB."""
+    code = NrLdpc("1/2", 8448)
+    bits, llr = noisy_frames(code, ebn0_db, 1000, np.random.default_rng(1))
+    return _ours(code.decode, llr, bits, 1)
+
+
+def turbo_rate() -> float:
+    code = Turbo("1/3", 2048)
+    bits, llr = noisy_frames(code, 1.0, 1000, np.random.default_rng(1))
+    return _ours(functools.partial(code.iterate, iterations=6, stop_early=False), llr, bits, 1)
 
 
 def _medians(
@@ -141,26 +131,3 @@ def _speed(who: str, bits: int, seconds: float, ber: float) -> float:
     if seconds <= 0:
         raise LinkError(f"{who} reported no running time")
     return bits / seconds
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=5, help="runs to take the median of")
-    parser.add_argument("--no-peers", action="store_true", help="time only NR LDPC and turbo")
-    options = parser.parse_args()
-    runs = options.runs
-    if runs < 1:
-        parser.error("--runs must be at least 1")
-    rows = (("Viterbi K = 7", "GNU Radio", viterbi), ("LDPC (1944, 972)", "commpy", ldpc))
-    try:
-        without_peers(runs)
-        for work, peer, measure in () if options.no_peers else rows:
-            ours, theirs = (speed / 1e6 for speed in measure(runs))
-            ratio = ours / theirs
-            print(f"{work}: {ours:.1f} Mbit/s, {peer} {theirs:.3g} Mbit/s: {ratio:.2f} times")
-    except LinkError as error:
-        sys.exit(str(error))
-
-
-if __name__ == "__main__":
-    main()

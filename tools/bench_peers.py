@@ -1,4 +1,4 @@
-"""What the benchmark sets beside the link: GNU Radio's chain, bare ZeroMQ, and commpy."""
+"""What the benchmark sets beside the link: GNU Radio's chain, bare ZeroMQ, commpy and Sionna."""
 
 import contextlib
 import multiprocessing
@@ -87,3 +87,9 @@ def commpy_bits_per_second(sizes: Sequence[int]) -> float:
         if not np.array_equal(decided, bits):
             raise RuntimeError("commpy's hop made errors at 20 dB")
     return max(rates)
+
+
+def sionna_rates(python: str) -> list[float]:
+    """Of its NR decoder and of one hop, under an interpreter that has it."""
+    printed = subprocess.check_output([python, Path(__file__).with_name("sionna_link.py")])
+    return [float(word) for word in printed.split()[-2:]]

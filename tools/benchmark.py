@@ -1,21 +1,26 @@
 """Run the modem beside its peers, and print the medians and their ratios.
 
-    python tools/benchmark.py [--runs N] [live sweep viterbi ldpc workers]
+    python tools/benchmark.py [--runs N] [--avx2] [--sionna PYTHON] [ROW ...]
 
-Ours and the peer's runs alternate. Run nothing else meanwhile. It needs Debian's gnuradio.
+Ours and the peer's runs alternate. Run nothing else meanwhile. It needs Debian's gnuradio, and the
+git history for the rows beside release 0.1.
 """
 
 import argparse
+import os
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Callable
 
 import bench_fec
 import bench_peers
+import bench_release
 
 import modem
 
+AVX2 = {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": "+avx2"}
 Rate = Callable[[], float]
 
 
@@ -24,10 +29,10 @@ def medians(runs: int, *rates: Rate) -> list[float]:
     return [statistics.median(column) for column in zip(*results, strict=True)]
 
 
-def live_samples_per_second() -> float:
-    report = modem.run(frames=40_000)
+def live_samples_per_second(scenario: modem.Scenario | str = "default") -> float:
+    report = modem.run(scenario, frames=40_000 if scenario == "default" else 3000)
     if report.frames_ok < 0.999 * report.frames_sent:
-        raise RuntimeError("the link lost frames at 20 dB")
+        raise RuntimeError("the link lost frames")
     return report.samples / report.seconds
 
 
@@ -44,9 +49,27 @@ def sweep_bits_per_second(workers: int, samples_per_symbol: int, frames: int) ->
     return sum(r["user_bits"] / r["frames_ok"] * r["frames_sent"] for r in rows) / seconds
 
 
-def show(work: str, unit: str, ours: float, peer: str, theirs: float) -> None:
+def nr_link_bits_per_second() -> float:
+    settings = {"fec.code": "nr-ldpc", "modulation": "16qam", "relay.forwarding": "decode"}
+    settings |= {"frame.user_bytes": 1048, "waveform.samples_per_symbol": 1}
+    scenario = modem.load_scenario("conventional", settings, snr_db=6.3)
+    report = modem.run(scenario, frames=1000, in_process=True)
+    return report.user_bits / report.seconds
+
+
+def show(work: str, unit: str, ours: float, peer: str, theirs: float | None) -> None:
+    if theirs is None:
+        print(f"| {work} | {ours / 1e6:.3g} {unit} | | | |", flush=True)
+        return
     rates = [f"{rate / 1e6:.3g} {unit}" for rate in (ours, theirs)]
     print(f"| {work} | {rates[0]} | {peer} | {rates[1]} | {ours / theirs:.3g} |", flush=True)
+
+
+def first(runs: int) -> None:
+    with bench_release.released() as old:
+        times = (lambda t=t: bench_release.first_run_seconds(t) for t in (bench_release.HERE, old))
+        ours, theirs = medians(runs, *times)
+    print(f"| first run | {ours:.1f} s | release 0.1 | {theirs:.1f} s | {ours / theirs:.2f} |")
 
 
 def live(runs: int) -> None:
@@ -54,6 +77,22 @@ def live(runs: int) -> None:
     ours, gnuradio, bare = medians(runs, live_samples_per_second, *peers)
     show("three live processes", "Msample/s", ours, "GNU Radio's chain", gnuradio)
     show("three live processes", "Msample/s", ours, "bare ZeroMQ", bare)
+
+
+def coded(runs: int) -> None:
+    links = (
+        modem.load_scenario("coded", {"frame.scheme": scheme}, snr_db=12)
+        for scheme in ("signal-time", "conventional")
+    )
+    ours, plain = medians(runs, *(lambda s=s: live_samples_per_second(s) for s in links))
+    show("`coded` at 12 dB, three live processes", "Msample/s", ours, "its baseline", plain)
+
+
+def link(runs: int) -> None:
+    with bench_release.released() as old:
+        rates = (lambda t=t: bench_release.ldpc_link_rate(t) for t in (bench_release.HERE, old))
+        ours, theirs = medians(runs, *rates)
+    show("`ldpc` link, one core, 1 sample a symbol", "Mbit/s", ours, "release 0.1", theirs)
 
 
 def sweep(runs: int) -> None:
@@ -80,6 +119,20 @@ def ldpc(runs: int) -> None:
     show("LDPC (1944, 972) at 2.5 dB", "Mbit/s", ours, "commpy's decoder", theirs)
 
 
+def nr(runs: int, python: str | None) -> None:
+    ours = medians(runs, lambda: bench_fec.nr_rate(1.25), nr_link_bits_per_second)
+    works = ("NR LDPC (16896, 8448) at 1.25 dB", "NR link, one core, two hops of 16QAM at 6.3 dB")
+    peers = ("Sionna's decoder", "Sionna, one hop")
+    theirs = bench_peers.sionna_rates(python) if python else (None, None)
+    for row in zip(works, ("Mbit/s",) * 2, ours, peers, theirs, strict=True):
+        show(*row)
+
+
+def turbo(runs: int) -> None:
+    (ours,) = medians(runs, bench_fec.turbo_rate)
+    show("turbo (6144, 2048), 6 iterations", "Mbit/s", ours, "", None)
+
+
 def workers(runs: int) -> None:
     sweep_bits_per_second(1, 4, 64)
     two, one = medians(runs, *(lambda n=n: sweep_bits_per_second(n, 4, 20_000) for n in (2, 1)))
@@ -87,13 +140,19 @@ def workers(runs: int) -> None:
 
 
 def main() -> None:
-    rows = {row.__name__: row for row in (live, sweep, viterbi, ldpc, workers)}
+    each = (first, live, coded, sweep, link, viterbi, ldpc, nr, turbo, workers)
+    rows = {row.__name__: row for row in each}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(rows))
     parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--avx2", action="store_true", help="keep our kernels from using AVX-512")
+    parser.add_argument("--sionna", metavar="PYTHON", help="an interpreter that has Sionna 2")
     arguments = parser.parse_args()
+    if arguments.avx2 and not AVX2.items() <= os.environ.items():  # Numba reads them on import
+        os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | AVX2)
+    rows["nr"] = lambda runs: nr(runs, arguments.sionna)
     if unknown := set(arguments.rows) - rows.keys():
         parser.error(f"no such row: {', '.join(sorted(unknown))}")
     print("| work | ours | peer | theirs | ratio |\n|---|---|---|---|---|")

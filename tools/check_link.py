@@ -1,8 +1,9 @@
 """Measure how far the real receivers are from theory, and whether the intervals hold.
 
-python tools/check_link.py [curves] [radio] [coverage]
+python tools/check_link.py [curves] [radio] [nr] [tcm] [coded] [coverage] [draws]
 """
 
+import math
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -18,6 +19,8 @@ from modem.schemes import scheme_of
 Row = dict[str, Any]
 SCHEMES = ("signal-time", "conventional")
 HOPS = ("source_relay", "relay_destination")
+IMPAIRMENTS = {"carrier_offset", "phase_noise_deg", "fractional_delay", "clock_error_ppm"}
+IMPAIRMENTS |= {"dc_offset_db", "adc_bits", "adc_clip_db"}
 
 
 def sweep(scenario: modem.Scenario | str, snr_db: str, **options: Any) -> list[Row]:
@@ -59,6 +62,86 @@ def radio() -> None:
         print(f"{scheme}: FER 10 % at {plain:.2f} dB; radio by fractional delay {costs} dB")
 
 
+def threshold(scenario: modem.Scenario, snr_db: float, step_db: float, frames: int) -> float:
+    """The Es/N0 at which each hop loses 2 % of the frames, found by walking from `snr_db`."""
+    options = {"scheme": scenario.frame.scheme, "min_errors": 80, "max_frames": frames}
+    wanted, fers = 1 - 0.98**2, {}
+    while not min(fers.values(), default=1) < wanted <= max(fers.values(), default=0):
+        if len(fers) == 16:
+            return math.nan
+        fers[snr_db] = max(sweep(scenario, f"{snr_db:.3f}", **options)[0]["fer"], 0.5 / frames)
+        snr_db += step_db if fers[snr_db] >= wanted else -step_db
+    snrs = sorted(list(fers)[-2:])
+    return snr_at(wanted, snrs, [min(fers[snr], 0.999) for snr in snrs])
+
+
+def with_radio(scenario: modem.Scenario) -> modem.Scenario:
+    """With the impairments of the `radio` scenario."""
+    own = modem.load_scenario("radio")
+    hops = {hop: getattr(own, hop).model_dump(include=IMPAIRMENTS) for hop in HOPS}
+    return modem.load_scenario(scenario, hops)
+
+
+def nr() -> None:
+    """NR LDPC with 8448 information bits, on the conventional link with a decoding relay."""
+    for modulation, rate, snr_db, preamble in (
+        ("qpsk", 0.52 / 2, -3, 256),
+        ("qpsk", 0.87 / 2, 0, 128),
+        ("16qam", 1.95 / 4, 6, 48),
+        ("64qam", 2.90 / 6, 10, 48),
+        ("256qam", 5.31 / 8, 18, 48),
+    ):
+        settings = {"fec.code": "nr-ldpc", "fec.rate": round(rate, 5), "modulation": modulation}
+        settings |= {"relay.forwarding": "decode", "frame.user_bytes": 1048}
+        link = modem.load_scenario("conventional", settings | {"frame.preamble_symbols": preamble})
+        plain = threshold(link, snr_db, 0.1, 1500)
+        rough = threshold(with_radio(link), plain + 0.2, 0.25, 800)
+        print(
+            f"{modulation} at rate {rate:.3f}, preamble {preamble}: {plain:.2f} dB, "
+            f"and {rough - plain:+.2f} dB with the radio",
+            flush=True,
+        )
+
+
+def tcm() -> None:
+    """The BER of 8-state 8PSK on one hop, with the other clean."""
+    settings = {"fec.code": "tcm", "modulation": "8psk", "relay.forwarding": "decode"}
+    link = modem.load_scenario("conventional", settings | {"frame.user_bytes": 253}, snr_db=30)
+    for row in sweep(link, "8:10:1", hop=HOPS[1], min_errors=600, max_frames=200_000):
+        print(f"{row['snr_db']:g} dB: BER {row['ber']:.2e} in {row['frames_sent']} frames")
+
+
+def coded() -> None:
+    """What each impairment of the `radio` scenario costs the `coded` one, and its baseline."""
+    own = modem.load_scenario("radio").source_relay
+    for scheme in SCHEMES:
+        link = modem.load_scenario("coded", {"frame.scheme": scheme})
+        plain = threshold(link, 10, 0.1, 1000)
+        print(f"{scheme}: {plain:.2f} dB", flush=True)
+        delayed = modem.load_scenario(link, {"fractional_delay": own.fractional_delay})
+        for name, each in (("a fractional delay", delayed), ("the radio", with_radio(link))):
+            print(
+                f"  {name}: {threshold(each, plain + 0.2, 0.25, 800) - plain:+.2f} dB", flush=True
+            )
+
+
+def draws() -> None:
+    """Coverage where a stream's phase matters: with 3-bit converters at one sample a symbol."""
+    settings = {"waveform.samples_per_symbol": 1, "adc_bits": 3}
+    _held(modem.load_scenario("default", settings, snr_db=17), 100_000, max_frames=1000)
+
+
+def _held(scenario: modem.Scenario, long_frames: int, **budget: int) -> None:
+    long = modem.load_scenario(scenario, seed=10**6)
+    truth, snr = measured_row(long, *measure(long, long_frames)), str(long.source_relay.snr_db)
+    seeded = (modem.load_scenario(scenario, seed=seed) for seed in range(200))
+    rows = [sweep(s, snr, scheme=SCHEMES[0], workers=1, **budget)[0] for s in seeded]
+    held = {
+        n: sum(r[f"{n}_low"] <= truth[n] <= r[f"{n}_high"] for r in rows) for n in ("ber", "fer")
+    }
+    print(f"{snr} dB, {long.relay.forwarding}, {budget or 'default budget'}: of 200, held {held}")
+
+
 def coverage() -> None:
     """How often the intervals of 200 short sweeps hold a long run's rates."""
     for snr_db, forwarding, budget in (
@@ -67,19 +150,11 @@ def coverage() -> None:
         (14.5, "decode", {}),
     ):
         settings = {"waveform.samples_per_symbol": 1, "relay.forwarding": forwarding}
-        scenario = modem.load_scenario("default", settings, snr_db=snr_db, seed=10**6)
-        truth = measured_row(scenario, *measure(scenario, 400_000))
-        seeded = (modem.load_scenario(scenario, seed=seed) for seed in range(200))
-        rows = [sweep(s, str(snr_db), scheme=SCHEMES[0], workers=1, **budget)[0] for s in seeded]
-        held = {
-            n: sum(r[f"{n}_low"] <= truth[n] <= r[f"{n}_high"] for r in rows)
-            for n in ("ber", "fer")
-        }
-        print(f"{snr_db} dB, {forwarding}, {budget or 'default budget'}: of 200, held {held}")
+        _held(modem.load_scenario("default", settings, snr_db=snr_db), 400_000, **budget)
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (curves, radio, coverage)}
+    checks = {check.__name__: check for check in (curves, radio, nr, tcm, coded, coverage, draws)}
     if set(sys.argv[1:]) - checks.keys():
         sys.exit(__doc__)
     for name in sys.argv[1:] or checks:

@@ -6,6 +6,7 @@ thresholds  the Eb/N0 that each code needs
 turbo       our turbo decoder beside commpy's, on the same frames
 stopping    what the turbo decoder's early stop costs
 nr          NR LDPC on QAM, near where it starts to decode
+maxlog      what max-log LLRs would cost NR LDPC
 tcm         trellis-coded modulation, and what a regenerating relay does to it
 blocks      the Eb/N0 that each LDPC block length needs
 """
@@ -157,8 +158,10 @@ def gaussian(shape: tuple[int, ...], snr_db: float, rng: np.random.Generator) ->
     return rng.standard_normal(shape) * (10 ** (-snr_db / 10) / 2) ** 0.5
 
 
-def qam_llr(coded: Bits, width: int, snr_db: float, rng: np.random.Generator) -> Doubles:
-    """Exact LLRs of a frame sent as square Gray QAM with `width` bits a symbol."""
+def qam_llr(
+    coded: Bits, width: int, snr_db: float, rng: np.random.Generator, max_log: bool = False
+) -> Doubles:
+    """Exact or max-log LLRs of a frame sent as square Gray QAM with `width` bits a symbol."""
     place, weights = np.arange(2 ** (width // 2)), 1 << np.arange(width // 2)[::-1]
     levels = 2.0 * np.argsort(place ^ place >> 1) - place[-1]
     levels /= (2 * np.mean(levels**2)) ** 0.5
@@ -166,6 +169,9 @@ def qam_llr(coded: Bits, width: int, snr_db: float, rng: np.random.Generator) ->
     heard = sent + gaussian(sent.shape, snr_db, rng)
     likelihood = np.exp(-np.minimum((heard[:, None] - levels) ** 2 * 10 ** (snr_db / 10), 200))
     ones = place[:, None] & weights > 0
+    if max_log:
+        zero, one = ((likelihood[:, :, None] * kind).max(axis=1) for kind in (~ones, ones))
+        return np.log(zero / one).ravel()
     return np.log((likelihood @ ~ones) / (likelihood @ ones)).ravel()
 
 
@@ -185,6 +191,23 @@ def nr() -> None:
         row += [qam_failures(NrLdpc.exact(8448, code.coded_bits), width, snr_db, 500)]
         row += [qam_failures(code, width, snr_db - 0.1, 500, scale) for scale in (0.85, 1.15)]
         print(f"{2**width:3} {load:5.2f} {snr_db:6}", *(f"{n:5}" for n in row), flush=True)
+
+
+def maxlog() -> None:
+    print("Es/N0 in dB at which half of 60 frames of NR LDPC fail: exact LLRs, and max-log")
+    for width, load in ((4, 1.0), (4, 1.95), (6, 2.9), (8, 3.92), (8, 5.31), (10, 7.88)):
+        code, needs = NrLdpc.exact(8448, round(8448 / load) * width, width), []
+        bits = np.random.default_rng(1).integers(0, 2, (60, code.info_bits), np.uint8)
+        for max_log in (False, True):
+            low = 10 * math.log10(2**load - 1)
+            high = low + 3
+            while high - low > 0.03:
+                middle, rng = (low + high) / 2, np.random.default_rng(2)
+                llr = [qam_llr(frame, width, middle, rng, max_log) for frame in code.encode(bits)]
+                fails = failures(code.decode(np.array(llr)), bits) > 30
+                low, high = (middle, high) if fails else (low, middle)
+            needs.append((low + high) / 2)
+        print(f"{2**width:4}QAM {load:5.2f} bits: {needs[0]:5.2f} {needs[1] - needs[0]:+.2f}")
 
 
 def tcm_errors(code: Tcm, snr_db: float, frames: int, *, sliced: bool = False) -> Flags:
@@ -232,7 +255,7 @@ def blocks() -> None:
 
 
 def main() -> None:
-    known = (reference, oracle, thresholds, turbo, stopping, nr, tcm, blocks)
+    known = (reference, oracle, thresholds, turbo, stopping, nr, maxlog, tcm, blocks)
     tables = {table.__name__: table for table in known}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

@@ -62,6 +62,31 @@ RECORDINGS = {
         600,
         ("source-tx", "destination-rx"),
     ),
+    "coded": (
+        "coded",
+        SMALL | {"frame.symbols": 2048, "relay_destination.modulation": "64qam"},
+        20,
+        700,
+        ("source-tx", "destination-rx"),
+    ),
+    "nr-tcm": (
+        "conventional",
+        SMALL
+        | {"relay.forwarding": "decode", "fec.code": "nr-ldpc", "fec.rate": 0.6}
+        | {"source_relay.modulation": "256qam", "relay_destination.modulation": "8psk"}
+        | {"relay_destination.code": "tcm", "relay_destination.rate": "2/3"}
+        | {"frame.user_bytes": 200},
+        24,
+        300,
+        ("source-tx", "destination-rx"),
+    ),
+    "repair": (
+        "default",
+        SMALL | {"frame.pairs": 32, "transfer.repair": 0.5},
+        12.5,
+        400,
+        ("source-tx", "destination-rx"),
+    ),
 }
 
 

@@ -3,6 +3,7 @@
 import functools
 
 from modem.errors import InputError, suggestion
+from modem.phy.constellations import BITS_PER_SYMBOL
 from modem.phy.fec.code import Code, Uncoded, rate_terms
 from modem.phy.fec.conv import Convolutional
 from modem.phy.fec.ldpc import BLOCK_BITS, Ldpc
@@ -19,7 +20,6 @@ RATES: dict[str, tuple[str, ...]] = {
     "tcm": tuple(RATE_OF.values()),
 }
 """The rates of each code. "nr-ldpc" also takes any other from 0.05 to 0.95."""
-_LABEL_BITS = {"bpsk": 1, "qpsk": 2, "8psk": 3} | {f"{2**m}qam": m for m in (4, 6, 8, 10)}
 _KINDS: dict[str, type[Code]] = {
     "none": Uncoded,
     "conv": Convolutional,
@@ -50,7 +50,7 @@ def make_code(
     if code == "ldpc":
         return Ldpc(rate, int(info_bits), block_bits)
     if code == "nr-ldpc":
-        return NrLdpc(rate, int(info_bits), _LABEL_BITS[modulation])
+        return NrLdpc(rate, int(info_bits), BITS_PER_SYMBOL[modulation])
     if code == "tcm":
         return Tcm(modulation, states or STATES[0], int(info_bits))
     return _KINDS[code](rate, int(info_bits))
@@ -120,6 +120,6 @@ def _check_nr(rate: str, modulation: str) -> None:
         ) from None
     if not bits_out <= 20 * bits_in <= 19 * bits_out:
         raise InputError(f"code 'nr-ldpc' has no rate {rate!r}: it has any from 0.05 to 0.95")
-    if modulation not in _LABEL_BITS:
-        known = ", ".join(_LABEL_BITS)
+    if modulation not in BITS_PER_SYMBOL:
+        known = ", ".join(BITS_PER_SYMBOL)
         raise InputError(f"code 'nr-ldpc' has no bit order for {modulation!r}: it has {known}")
