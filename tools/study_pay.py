@@ -1,11 +1,10 @@
-"""The comparisons behind docs/when-it-pays.md: prints its table and redraws its figure.
+"""The comparisons behind docs/when-it-pays.md: prints its tables and redraws its figures.
 
-    python tools/study_pay.py DIR
+    python tools/study_pay.py DIR [equal turnaround length shannon places uncoded bandwidth]
 
-Comparisons that DIR already holds are not run again.
+All of them take about half an hour on two cores. Comparisons that DIR holds are not run again.
 """
 
-import itertools
 import sys
 from pathlib import Path
 
@@ -13,62 +12,141 @@ import numpy as np
 
 import modem
 from modem.figures.style import COLOURS, draw_with_intervals, new_figure, save_figure
+from modem.phy.pulse import make_pulse
 
-FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "when-it-pays.png"
-PLACES = {"equal hops": "default", "relay near the source": "near-source"}
-RADIOS = {
-    "uncoded QPSK only": {"modulations": ["qpsk"], "codes": []},
-    "uncoded, all modulations": {"codes": []},
-    "coded, all modulations": {},
-}
-TURNAROUNDS = (0, 2)
-SNRS_DB = list(range(2, 31, 2))
-SHOWN_DB = (6, 10, 14, 18, 22, 26, 30)
+FIGURES = Path(__file__).parent.parent / "docs" / "figures"
+SNRS_DB = (4, 10, 18)
+# The search picks NR LDPC for both schemes at every SNR, and leaving the rest out saves time.
+CODED = {"codes": ["nr-ldpc"], "schedules": ["coded"]}
 
 
-def compared(root: Path, place: str, radios: str, turnaround: int) -> list[dict]:
-    """The SNR is the second hop's in both places, so that their curves can be set side by side."""
-    folder = root / f"{place}, {radios}, turnaround {turnaround}"
+def compared(folder: Path, settings: dict, snr_db, base: str = "coded", **options) -> list[dict]:
     if (folder / "compare.json").exists():
         return modem.load_results(folder)
-    scenario = modem.load_scenario(PLACES[place], {"relay.turnaround_symbols": turnaround})
-    closer_db = -20 * np.log10(1 - scenario.geometry.kappa) if scenario.geometry else 0
-    return modem.compare(
-        scenario, snr_db=np.subtract(SNRS_DB, closer_db), out=folder, **RADIOS[radios]
-    )
+    return modem.compare(modem.load_scenario(base, settings), snr_db=snr_db, out=folder, **options)
 
 
-def main(root: Path) -> None:
-    figure = new_figure(10, 6.5)
-    panels = figure.subplots(len(TURNAROUNDS), len(PLACES), sharex=True, sharey=True)
-    print("| place | radios | turnaround |", " | ".join(f"{db} dB" for db in SHOWN_DB), "|")
-    for (column, place), (line, turnaround) in itertools.product(
-        enumerate(PLACES), enumerate(TURNAROUNDS)
+def line(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def gain(row: dict) -> str:
+    """A dash where the conventional link loses most frames: neither is then worth comparing."""
+    usable = 2 * row["conventional_frames_ok"] > row["conventional_frames_sent"]
+    return f"{row['gain_best']:.2f}" if usable else "-"
+
+
+def draw(name: str, label: str, results: dict[float, list[dict]], log: bool = False) -> None:
+    """The gain against one setting, a curve for each SNR."""
+    figure = new_figure(6.4, 3.6)
+    axes, x = figure.subplots(), np.array(list(results))
+    for rows, colour, marker in zip(
+        zip(*results.values(), strict=True), COLOURS, "o^s", strict=False
     ):
-        axes = panels[line, column]
-        for colour, radios in zip(COLOURS, RADIOS, strict=False):
-            rows = compared(root, place, radios, turnaround)
-            # Where the conventional link loses most frames, neither is a link worth comparing.
-            usable = np.array(
-                [2 * r["conventional_frames_ok"] > r["conventional_frames_sent"] for r in rows]
+        ends = (np.array([r[f"gain_best{end}"] for r in rows]) for end in ("", "_low", "_high"))
+        style = {"color": colour, "marker": marker, "label": f"{rows[0]['snr_db']:g} dB"}
+        draw_with_intervals(axes, x, *ends, style, joined=True)
+    axes.axhline(1, color="black", linewidth=0.8)
+    if log:
+        axes.set_xscale("log", base=2)
+    axes.set_xticks(x, [f"{value:,g}" for value in x])
+    axes.set(xlabel=label, ylabel="coded schedule over best conventional")
+    axes.grid(alpha=0.3)
+    axes.legend(title="$E_s/N_0$")
+    save_figure(figure, FIGURES / f"{name}.png")
+
+
+def equal(root: Path) -> None:
+    for row in compared(root / "equal", {}, "0:26:2"):
+        goodputs = [row[f"{name}_goodput"] for name in ("dyck", "conventional", "coded")]
+        doubt = max(
+            row["gain_best_high"] - row["gain_best"], row["gain_best"] - row["gain_best_low"]
+        )
+        cells = (f"{x:.3f}" for x in (*goodputs, row["conventional_limit"]))
+        line(f"{row['snr_db']:g}", *cells, f"{gain(row)} ± {doubt:.2f}")
+    save_figure(modem.figure(root / "equal"), FIGURES / "when-it-pays.png")
+
+
+def turnaround(root: Path) -> None:
+    results = {}
+    for symbols in (0, 0.25, 0.5, 0.75, 1, 2):
+        settings = {"relay.turnaround_symbols": symbols}
+        results[symbols] = compared(root / f"turnaround {symbols}", settings, SNRS_DB, **CODED)
+        line(symbols, *map(gain, results[symbols]))
+    draw("turnaround", "turnaround (symbols)", results)
+
+
+def length(root: Path) -> None:
+    results = {}
+    for symbols in (512, 1024, 2048, 4096, 8192, 32768):
+        settings = {"frame.symbols": symbols}
+        rows = results[symbols] = compared(root / f"length {symbols}", settings, SNRS_DB, **CODED)
+        line(
+            symbols,
+            rows[1]["coded_latency_symbols"],
+            f"{rows[1]['coded_goodput']:.3f}",
+            *map(gain, rows),
+        )
+    draw("frame-length", "frame length (symbols); the latency is twice that", results, log=True)
+
+
+def shannon(root: Path) -> None:
+    settings = {"frame.symbols": 65536}
+    for row in compared(root / "shannon", settings, (10, 16, 22, 26), frames=600, **CODED):
+        over = (
+            row[f"coded_goodput{end}"] / row["conventional_limit"] - 1
+            for end in ("", "_low", "_high")
+        )
+        cells = (f"{row[name]:.3f}" for name in ("coded_goodput", "conventional_limit"))
+        line(f"{row['snr_db']:g}", *cells, "{:+.1%} ({:+.1%} to {:+.1%})".format(*over), gain(row))
+
+
+def places(root: Path) -> None:
+    """The weaker hop has the SNR named."""
+    for strong in ("source_relay", "relay_destination"):
+        weak = "relay_destination" if strong == "source_relay" else "source_relay"
+        for more in (6, 12):
+            rows = [
+                compared(
+                    root / f"{strong} {db}+{more}",
+                    {f"{strong}.snr_db": db + more},
+                    db,
+                    hop=weak,
+                    **CODED,
+                )
+                for db in SNRS_DB
+            ]
+            line(strong, more, *(gain(row) for (row,) in rows))
+
+
+def uncoded(root: Path) -> None:
+    """The paper's scheme, on radios with no code."""
+    for name, modulations in (("QPSK only", ["qpsk"]), ("all", None)):
+        for symbols in (0, 2):
+            settings, folder = (
+                {"relay.turnaround_symbols": symbols},
+                root / f"uncoded {name} {symbols}",
             )
-            gains = np.array(
-                [[r[f"gain_best{end}"] for r in rows] for end in ("", "_low", "_high")], float
+            rows = compared(
+                folder, settings, "10:30:4", "default", codes=[], modulations=modulations
             )
-            gain, low, high = np.where(usable, gains, np.nan)
-            style = {"color": colour, "marker": "o", "label": radios}
-            draw_with_intervals(axes, np.array(SNRS_DB), gain, low, high, style, joined=True)
-            cells = (f"{gain[SNRS_DB.index(db)]:.2f}".replace("nan", "-") for db in SHOWN_DB)
-            print(f"| {place} | {radios} | {turnaround} |", " | ".join(cells), "|", flush=True)
-        axes.axhline(1, color="black", linewidth=0.8)
-        axes.grid(alpha=0.3)
-        axes.set_ylim(0.6, 1.4)
-        axes.set_title(f"{place.capitalize()}, turnaround {turnaround} symbols", fontsize="medium")
-    panels[1, 0].legend(fontsize="small", loc="upper left")
-    figure.supxlabel("$E_s/N_0$ from the relay to the destination (dB)", fontsize="medium")
-    figure.supylabel("goodput, best signal-time over best conventional", fontsize="medium")
-    save_figure(figure, FIGURE)
+            line(name, symbols, *map(gain, rows))
+
+
+def bandwidth(root: Path) -> None:
+    """The band that holds 99 % of a pulse's energy, in symbol rates."""
+    for name, sps, span in (("rectangle", 4, 0), ("rectangle", 1024, 0), ("rrc", 4, 8)):
+        taps = make_pulse(sps, span).taps if span else np.ones(sps)
+        within = np.cumsum(np.abs(np.fft.rfft(taps, 1 << 21)) ** 2)
+        line(name, sps, f"{2 * sps * np.searchsorted(within, 0.99 * within[-1]) / (1 << 21):.2f}")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1])) if len(sys.argv) == 2 else sys.exit(__doc__)
+    parts = {
+        f.__name__: f for f in (equal, turnaround, length, shannon, places, uncoded, bandwidth)
+    }
+    if len(sys.argv) < 2 or set(sys.argv[2:]) - parts.keys():
+        sys.exit(__doc__)
+    for part in sys.argv[2:] or parts:
+        print(part)
+        parts[part](Path(sys.argv[1]))

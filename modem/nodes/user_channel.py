@@ -5,6 +5,8 @@ returns maps a block of the sender's samples to a block of the same length.
 """
 
 import contextlib
+import io
+import marshal
 import runpy
 import sys
 import sysconfig
@@ -12,6 +14,7 @@ import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -43,13 +46,20 @@ class UserChannel:
         """For our own worker processes. Code that they can't import goes along by value."""
         import cloudpickle
 
+        class Pickler(cloudpickle.Pickler):
+            def reducer_override(self, value: Any) -> Any:
+                if isinstance(value, CodeType):  # cloudpickle would drop its file's name
+                    return marshal.loads, (marshal.dumps(value),)
+                return super().reducer_override(value)
+
         module = sys.modules.get(getattr(self.make, "__module__", None) or "__main__")
         home = getattr(module, "__file__", None) or sys.prefix
         own = not home.startswith((sys.prefix, sysconfig.get_path("stdlib")))
         if own:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return bytes(cloudpickle.dumps((self.name, self.make, self.digest)))
+            Pickler(packed := io.BytesIO()).dump((self.name, self.make, self.digest))
+            return packed.getvalue()
         except Exception as error:
             raise InputError(
                 f"the channel {self.name} can't be sent to another process ({error}). Make such "

@@ -141,6 +141,7 @@ def carriers(
     symbols: Samples, times: Reals, layer: Layer, busy: float, prior: Prior
 ) -> Iterator[Carrier]:
     """Guesses for symbols of unit gain at rising `times`, the most likely first."""
+    assert times[0] >= 0, "each burst needs a preamble of its own"
     fold, reach = _rings(layer)[0], _SEARCHED * prior.frequency_variance**0.5
     step = int(min(max(1.5 / (fold * reach), 2), _LONGEST_BLOCK))
     snr_db = round(min(max(-10 * math.log10(prior.noise), _LOW_DB), _HIGH_DB))

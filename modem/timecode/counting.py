@@ -1,5 +1,6 @@
 """How many words there are."""
 
+import functools
 import math
 import operator
 
@@ -35,6 +36,7 @@ def catalan(pairs: int) -> int:
     return math.comb(2 * pairs, pairs) // (pairs + 1)
 
 
+@functools.cache
 def whole_bits(pairs: int) -> int:
     """The bits that one word carries: floor(log2 S_n).
 

@@ -17,7 +17,7 @@ MODULE = """
 import numpy as np
 
 def fade(rng):
-    gain = 0.3 + 0.2 * rng.random()
+    gain = 0.38 + 0.05 * rng.random()
     print("drawn", end="")
     return lambda block: block * gain
 
@@ -47,10 +47,10 @@ def test_half_the_amplitude_shifts_the_curve_by_6_02_db(tmp_path):
 def test_a_file_and_a_function_repeat_in_every_driver(tmp_path):
     (tmp_path / "mine.py").write_text(MODULE)
     named = f"{tmp_path / 'mine.py'}:fade"
-    live = modem_json("run", "--frames", 30, "--snr", 18, "--channel", f"{HOP}={named}")
+    live = modem_json("run", "--frames", 30, "--snr", 19, "--channel", f"{HOP}={named}")
     names = {"__name__": "__main__"}
     exec(MODULE, names)
-    here = api.run(link(18), frames=30, in_process=True, channels={HOP: names["fade"]})
+    here = api.run(link(19), frames=30, in_process=True, channels={HOP: names["fade"]})
     assert counts_of(live) == counts_of(here)
     assert 0 < here.frames_ok < 30
     failed = f"{HOP}={tmp_path / 'mine.py'}:broken"

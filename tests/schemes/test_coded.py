@@ -99,7 +99,8 @@ def test_with_a_weak_first_hop_it_never_stays_lost():
     """Its payload rate is too high on purpose, so that it often has to find its way back."""
     report = simulate(link(10.3, "coded", **WEAK_FIRST_HOP), 150)
     assert report.relay_frames_sat_out > 8
-    assert max((stop or 150) - start for start, stop in report.lost_frames) <= 6
+    assert report.fer < 0.4  # so by chance alone, 13 losses in a row come once in 1000 runs
+    assert max((stop or 150) - start for start, stop in report.lost_frames) < 13
     stuck = link(
         10.3, "coded", **WEAK_FIRST_HOP | {"fec__word_rate": 0.8, "source_relay__rate": 0.7}
     )
@@ -111,6 +112,14 @@ def test_under_rayleigh_fading_it_loses_only_what_fades():
     report = simulate(link(20, "coded", hops__fading="rayleigh", frame__symbols=2048), 500)
     assert report.fer == pytest.approx(1 - np.exp(-0.2), abs=0.07)
     assert max((stop or 500) - start for start, stop in report.lost_frames) <= 6
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("preamble", [32, 96, 256])
+def test_warming_up_on_noise_harms_nothing(preamble):
+    changes = {"modulation": "qpsk", "fec__rate": 0.43, "fec__word_rate": 0.066}
+    scenario = link(3, "coded", frame__preamble_symbols=preamble, **changes)
+    assert simulate(scenario, 3, warm=True).frames_ok == 3
 
 
 def test_a_wrong_word_is_counted():

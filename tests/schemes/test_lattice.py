@@ -25,9 +25,7 @@ def test_the_search_finds_the_best_dyck_word(pairs, t1, t0, scores_ones, seed):
         return max(options, default=0)
 
     word = np.empty(2 * pairs, np.uint8)
-    best_word(
-        one if scores_ones else one[:0], zero, t1, t0, lattice_scratch(pairs, t1, t0), word
-    )
+    best_word(one if scores_ones else one[:0], zero, t1, t0, lattice_scratch(pairs, t1, t0), word)
     height = np.cumsum(2 * word.astype(int) - 1)
     assert height.min() >= 0 == height[-1]
     lengths = np.where(word, t1, t0)

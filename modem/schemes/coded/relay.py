@@ -51,6 +51,7 @@ class CodedRelay(Relay):
         lock_again(window, 0, self.listener)
         self._send(np.zeros(self._layout.packet_bits, np.uint8), window.samples, -window.base)
         self._hear_between_own_slots(window, self._first_word)
+        lock_again(window, 0, self.listener)
         self._hear_all(window)
         _end(
             Air(window, window.samples, 0, self._state, self._empty_log(1)),
