@@ -12,6 +12,7 @@ import numpy as np
 
 import modem
 from modem.figures.style import COLOURS, draw_with_intervals, new_figure, save_figure
+from modem.measure.intervals import frame_interval
 from modem.phy.pulse import make_pulse
 
 FIGURES = Path(__file__).parent.parent / "docs" / "figures"
@@ -91,14 +92,20 @@ def length(root: Path) -> None:
 
 
 def shannon(root: Path) -> None:
+    """The margins are small, so each winner runs again, for longer and on a fresh seed."""
     settings = {"frame.symbols": 65536}
     for row in compared(root / "shannon", settings, (10, 16, 22, 26), frames=600, **CODED):
-        over = (
-            row[f"coded_goodput{end}"] / row["conventional_limit"] - 1
-            for end in ("", "_low", "_high")
+        report = modem.run(
+            modem.load_scenario(root / "shannon" / row["coded_file"], seed=1), frames=3000
         )
-        cells = (f"{row[name]:.3f}" for name in ("coded_goodput", "conventional_limit"))
-        line(f"{row['snr_db']:g}", *cells, "{:+.1%} ({:+.1%} to {:+.1%})".format(*over), gain(row))
+        goodput, limit = report.goodput_bits_per_symbol, row["conventional_limit"]
+        lost = report.frames_sent - report.frames_ok
+        high, low = (
+            goodput / (1 - report.fer) * (1 - fer) / limit - 1
+            for fer in frame_interval(lost / 2, report.frames_sent / 2)  # they may come in pairs
+        )
+        margin = f"{goodput / limit - 1:+.2%} ({low:+.2%} to {high:+.2%})"
+        line(f"{row['snr_db']:g}", lost, f"{goodput:.3f}", f"{limit:.3f}", margin)
 
 
 def places(root: Path) -> None:

@@ -103,7 +103,7 @@ class NrLdpc(Code):
         sent = [
             np.resize(np.flatnonzero(~fillers)[self.punctured :], length) + block * fillers.size
             for block, (fillers, length) in enumerate(
-                zip(self._fillers, np.diff(self._sent_edges), strict=True)
+                zip(self._fillers, np.diff(self._sent_edges).tolist(), strict=True)
             )
         ]
         return np.concatenate(sent).astype(np.uint32)[self.order]
