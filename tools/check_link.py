@@ -85,7 +85,7 @@ def with_radio(scenario: modem.Scenario) -> modem.Scenario:
 def nr() -> None:
     """NR LDPC with 8448 information bits, on the conventional link with a decoding relay."""
     for modulation, rate, snr_db, preamble in (
-        ("qpsk", 0.52 / 2, -3, 256),
+        ("qpsk", 0.48 / 2, -3, 256),
         ("qpsk", 0.87 / 2, 0, 128),
         ("16qam", 1.95 / 4, 6, 48),
         ("64qam", 2.90 / 6, 10, 48),

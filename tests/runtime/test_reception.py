@@ -206,3 +206,8 @@ def test_int16_over_zeromq(start, flags):
     assert "Warning" not in errors
     assert json.loads(out)["frames_ok"] == (FRAMES if flags else 0)
     assert ("but like cs16" in errors) == (not flags)
+
+
+def test_dc_that_was_shifted_a_little_with_the_signal_is_taken_out():
+    x = streams(link(base="radio"), 40)[1]
+    assert modem.replay(Trouble(offset_hz=200).applied(x), "radio").frames_ok == 40

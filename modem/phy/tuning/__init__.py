@@ -1,8 +1,8 @@
 """The front end that finds our signal in what a real radio recorded, and corrects it.
 
 `search` finds a first preamble, `probe` measures each later one, `carrier` fits the frequency
-through a frame, and `correction` and `neighbours` change the samples. `tuner` drives them, and
-`causal` is its form for a live relay.
+through a frame, and `correction`, `spur` and `neighbours` change the samples. `tuner` drives them,
+and `causal` is its form for a live relay.
 """
 
 from modem.phy.tuning.causal import CausalTuner

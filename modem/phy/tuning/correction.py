@@ -1,4 +1,4 @@
-"""Changing the samples: pairing, DC, neighbours, carrier and rate, in that order."""
+"""Changing the samples: pairing, DC, a spur, neighbours, carrier and rate, in that order."""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from modem.phy.pulse import Pulse
 from modem.phy.tuning.carrier import Line
 from modem.phy.tuning.neighbours import MARGIN_SYMBOLS, reject, rejection
 from modem.phy.tuning.probe import excerpt, turn_back
+from modem.phy.tuning.spur import remove_spur
 from modem.phy.tuning.terms import Findings, Tuning
 
 _DC_SYMBOLS = 1 << 17  # what the DC is the mean of
@@ -66,29 +67,31 @@ class Correction:
         if not self.active:
             self._emit(window.samples[start - window.base : stop - window.base])
             return
-        x, at = self._cleaned(window, start, stop, framed), 0
-        for end, line in pieces:
-            part = x[at : max(at, end - start)]
-            turn_back(part, self._phase, float(line.value), float(line.slope), 0)
-            self._phase = (self._phase + part.size * (line.value + line.slope * part.size / 2)) % 1
-            self.tuning = self.tuning._replace(frequency=line.value + line.slope * part.size)
-            at += part.size
-        self._emit(x)
-
-    def _cleaned(self, window: Window, start: int, stop: int, framed: bool) -> Samples:
-        margin = math.ceil(MARGIN_SYMBOLS * self.tuning.step)
+        margin, tuning = math.ceil(MARGIN_SYMBOLS * self.tuning.step), self.tuning
         first, end = max(start - margin, 0), min(stop + margin, window.base + window.limit)
-        x, inner = (
-            excerpt(window, first, end - first, self.tuning),
-            slice(start - first, stop - first),
-        )
-        self._dc_samples = min(self._dc_samples, int(_DC_SYMBOLS * self.tuning.step)) + stop - start
+        x, inner = excerpt(window, first, end - first, tuning), slice(start - first, stop - first)
+        spin = self._spin([(min(at, stop) - first, line) for at, line in pieces], inner, x.size)
+        self._dc_samples = min(self._dc_samples, int(_DC_SYMBOLS * tuning.step)) + stop - start
         self._dc += (complex(x[inner].mean()) - self._dc) * (stop - start) / self._dc_samples
         x -= np.complex64(self._dc)
-        if framed and (found := rejection(x, self.tuning, self._pulse, _EXCESS)):
+        if framed:
+            remove_spur(x, spin, tuning.step)
+        if framed and (found := rejection(x, tuning, self._pulse, _EXCESS)):
             self._findings.neighbour = found.strongest
             x = reject(x, found.gains)
-        return x[inner]
+        self._emit(x[inner] * spin[inner])
+
+    def _spin(self, pieces: Sequence[Piece], inner: slice, size: int) -> Samples:
+        """What undoes the carrier. The first and the last piece go on into the margins."""
+        spin, at = np.ones(size, np.complex64), inner.start
+        for number, (end, line) in enumerate(pieces, 1):
+            count, low = max(end - at, 0), at if number > 1 else 0
+            part = spin[low : at + count if number < len(pieces) else size]
+            turn_back(part, self._phase, float(line.value), float(line.slope), low - at)
+            self._phase = (self._phase + count * (line.value + line.slope * count / 2)) % 1
+            self.tuning = self.tuning._replace(frequency=line.value + line.slope * count)
+            at += count
+        return spin
 
     def _start_resampler(self) -> None:
         ratio = self.tuning.step / self._pulse.samples_per_symbol

@@ -13,6 +13,7 @@ from modem.phy.tuning.correction import Correction, Piece
 from modem.phy.tuning.neighbours import MARGIN_SYMBOLS
 from modem.phy.tuning.run import EASY_SLIDE, Run
 from modem.phy.tuning.search import MULTIPLES, Search
+from modem.phy.tuning.spur import dc_wanders
 from modem.phy.tuning.terms import Findings, Given, Mark, Tuning, Waveform
 
 _STRETCH_SYMBOLS = 1 << 15  # searched at once, and at least corrected at once
@@ -183,6 +184,9 @@ class Tuner:
         if tuning._replace(frequency=0.0) != self._correction.tuning:
             return True
         if self._given.shift is None and (run.is_off_tune(end - 1) or run.is_bent(window, end - 1)):
+            return True
+        first, stop = (max(run.start(n) - window.base, 0) for n in (run.settled, end))
+        if dc_wanders(window.samples[first:stop], tuning.step):
             return True
         return self._batches % _SPECTRUM_EVERY == 1 and run.has_neighbour(window, end)
 

@@ -1,0 +1,43 @@
+"""Taking out a *spur*: a steady tone that lies close to our carrier, and drifts with it.
+
+A mixer's leakage makes one. A notch in the neighbours' filter would take some of our signal along.
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from modem.arrays import Samples
+
+_CELL_SYMBOLS = 8
+_REACH = 0.02  # of the symbol rate, on each side of the carrier
+_MEMORY_CELLS = 257
+_GLANCES, _GLANCE_SYMBOLS = 16, 128
+_CLEAR = 40.0  # a tone's power over the median beside it, which noise never reaches
+
+
+def remove_spur(x: Samples, spin: Samples, step: float) -> None:
+    """Change `x` in place. `spin` undoes the carrier, and a symbol has `step` samples."""
+    size = max(round(_CELL_SYMBOLS * step), 1)
+    count = x.size // size
+    if count < _MEMORY_CELLS:
+        return
+    cells = (x * spin)[: count * size].reshape(count, size).mean(axis=1)
+    length = fft.next_fast_len(2 * count)
+    frequencies = fft.fftfreq(length)
+    near = np.abs(frequencies) < _REACH * _CELL_SYMBOLS
+    power = np.abs(fft.fft(cells, length)[near]) ** 2
+    if not power.max() > _CLEAR * np.median(power):
+        return
+    tone = np.exp(2j * np.pi * frequencies[near][power.argmax()] * np.arange(count))
+    spur = ndimage.uniform_filter1d(cells * tone.conj(), _MEMORY_CELLS) * tone
+    middles = size * np.arange(count) + (size - 1) / 2
+    x -= (np.interp(np.arange(x.size), middles, spur) * spin.conj()).astype(np.complex64)
+
+
+def dc_wanders(x: Samples, step: float) -> bool:
+    """Whether a spur lies so near the centre that the nodes would take it for DC, and be wrong."""
+    size = round(_GLANCE_SYMBOLS * step)
+    cells = x[: x.size // size * size].reshape(-1, size)
+    cells = cells[:: max(len(cells) // _GLANCES, 1)]
+    by_chance = cells.var(axis=1).mean() / _GLANCE_SYMBOLS if len(cells) >= _GLANCES else np.inf
+    return bool(len(cells) and cells.mean(axis=1).var() > 6 * by_chance)
