@@ -29,6 +29,7 @@ from modem.schemes import layout_of
 
 _HOP_INTO = {"relay": "source_relay", "destination": "relay_destination"}
 _TAPS_FOR = {"relay": ("source-tx", "relay-rx"), "destination": ("relay-tx", "destination-rx")}
+_READ_SAMPLES = 1 << 16  # so they are still in the cache when the tuner copies them
 
 
 def recorded_scenario(capture: Capture) -> Scenario | None:
@@ -77,7 +78,7 @@ class TunedCapture:
         self.samples_read = 0
 
     def __iter__(self) -> Iterator[Samples]:
-        for block in resample(self._capture.blocks(BLOCK_SAMPLES), self._stated_rate, self._rate):
+        for block in resample(self._capture.blocks(_READ_SAMPLES), self._stated_rate, self._rate):
             self.samples_read += round(block.size * self._stated_rate / self._rate)
             yield from self.reception.process(block)
         yield from self.reception.flush()

@@ -15,9 +15,10 @@ from modem.phy.phasor import f32
 from modem.phy.tuning.probe import match_needed
 from modem.phy.tuning.spectrum import wrapped
 from modem.phy.tuning.terms import Tuning
+from modem.phy.vectors import floats
+from modem.phy.vectors.floats import LANES
 
 _EACH = 3  # values a symbol
-_AT_ONCE = 512
 _MOST_SYMBOLS = 48  # More would need finer steps in rate.
 
 
@@ -31,18 +32,23 @@ def _best(
     are whole `quarters` of a turn, so the correlation takes only additions.
     """
     plain = mirrored = 0
-    for first in range(0, products.shape[1] - span, _AT_ONCE):
-        count = min(_AT_ONCE, products.shape[1] - span - first)
-        sums.fill(0)
+    width, zeros = products.shape[1], floats.splat(0)
+    for first in range(0, width - span, LANES):
+        count, even, odd = min(LANES, width - span - first), (zeros, zeros), (zeros, zeros)
         for k in range(offsets.size):
-            sign = f32(1 - (quarters[k] & 2))
-            for part in range(2):
-                row, values = (
-                    sums[2 * (quarters[k] & 1) + part],
-                    products[part, first + offsets[k] :],
-                )
-                for i in range(count):
-                    row[i] += sign * values[i]
+            sign, at = floats.splat(1 - (quarters[k] & 2)), first + offsets[k]
+            real, imag = floats.load(products, at) * sign, floats.load(products, width + at) * sign
+            if quarters[k] & 1:
+                odd = odd[0] + real, odd[1] + imag
+            else:
+                even = even[0] + real, even[1] + imag
+        # Neither match is above twice this, and most positions are far below the best so far.
+        size = even[0] * even[0] + even[1] * even[1] + odd[0] * odd[0] + odd[1] * odd[1]
+        least = floats.splat(min(found[0, 0], found[1, 0]) / 2)
+        if not floats.greater_bits(size, floats.load(products, 2 * width + first) * least):
+            continue
+        for row, vector in enumerate(even + odd):
+            floats.store(sums, row * LANES, vector)
         energy = products[2, first:]
         for i in range(count):
             a, b, c, d = sums[0, i], sums[1, i], sums[2, i], sums[3, i]
@@ -79,7 +85,7 @@ class Scan:
         products = self._products(middle, length, step, span)
         for stretch in stretches:
             offsets = np.rint(np.arange(count) * stretch * step / spacing).astype(np.int64)
-            best, sums = np.zeros((2, 3), np.float32), np.empty((4, _AT_ONCE), np.float32)
+            best, sums = np.zeros((2, 3), np.float32), np.empty((4, LANES), np.float32)
             places = _best(products, offsets, self._quarters, span, sums, best)
             for sign, place, (match, real, imag) in zip(
                 (1, -1), places, best.tolist(), strict=True

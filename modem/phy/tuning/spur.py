@@ -38,6 +38,10 @@ def dc_wanders(x: Samples, step: float) -> bool:
     """Whether a spur lies so near the centre that the nodes would take it for DC, and be wrong."""
     size = round(_GLANCE_SYMBOLS * step)
     cells = x[: x.size // size * size].reshape(-1, size)
-    cells = cells[:: max(len(cells) // _GLANCES, 1)]
-    by_chance = cells.var(axis=1).mean() / _GLANCE_SYMBOLS if len(cells) >= _GLANCES else np.inf
-    return bool(len(cells) and cells.mean(axis=1).var() > 6 * by_chance)
+    if len(cells) < _GLANCES:
+        return False
+    cells = cells[:: len(cells) // _GLANCES].copy()
+    means = cells.sum(axis=1) / size
+    dc, of_means = abs(means.sum() / means.size) ** 2, np.vdot(means, means).real / means.size
+    by_chance = (np.vdot(cells, cells).real / cells.size - of_means) / _GLANCE_SYMBOLS
+    return bool(of_means - dc > 6 * by_chance + 1e-5 * dc)

@@ -19,7 +19,7 @@ from modem.phy.tuning.terms import Findings, Given, Mark, Tuning, Waveform
 _STRETCH_SYMBOLS = 1 << 15  # searched at once, and at least corrected at once
 _BATCH_FRAMES = 16
 # While nothing needs correcting, only some preambles and spectra are looked at.
-_LEAP_FRAMES, _IDLE_BATCHES, _SPECTRUM_EVERY = 32, 2, 16
+_LEAP_FRAMES, _IDLE_BATCHES, _SPECTRUM_EVERY = 64, 4, 8
 
 
 class Tuner:
