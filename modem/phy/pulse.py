@@ -8,7 +8,7 @@ import numpy as np
 from modem.arrays import Doubles, Indices, Reals, Samples
 from modem.jit import inline, kernel
 from modem.phy.vectors import floats
-from modem.phy.vectors.floats import SYMBOLS, Floats
+from modem.phy.vectors.floats import LANES, SYMBOLS, Floats
 
 PHASES = 16
 # A fractional delay spreads a pulse over this many more samples on each side.
@@ -116,6 +116,16 @@ def _products(x: Samples, start: int, limit: int, dc: Floats, phase: int, pulse:
 
 
 @inline
+def _four_short(x: Samples, at: int, sps: int, dc: Floats, taps: tuple[Floats, Floats]) -> Floats:
+    """Two partial sums for each of four symbols, under a filter that fits two vectors."""
+    sums = (dc, dc, dc, dc)
+    for start in (at, at + sps, at + 2 * sps, at + 3 * sps):
+        early, late = floats.load(x, start) - dc, floats.load(x, start + SYMBOLS) - dc
+        sums = (sums[1], sums[2], sums[3], early * taps[0] + late * taps[1])
+    return floats.fold(floats.fold(sums[0], sums[1]), floats.fold(sums[2], sums[3]))
+
+
+@inline
 def matched(
     x: Samples, steps: int, count: int, limit: int, dc: np.complex64, pulse: Pulse
 ) -> Floats:
@@ -128,6 +138,13 @@ def matched(
     if sps == 1:
         lanes = 2 * min(count, limit - start)
         return floats.keep_first(floats.load_first(x, start, lanes) - offset, lanes, zeros)
+    row, lanes = phase * pulse.bank.shape[1], 2 * pulse.length[np.uint64(phase)]
+    if lanes <= 2 * LANES and start + 7 * sps + 2 * SYMBOLS <= limit:  # no sample needs a mask
+        late_taps = floats.load_first(pulse.bank, row + LANES, lanes - LANES)
+        taps = floats.load_first(pulse.bank, row, lanes), late_taps
+        later = _four_short(x, start + 4 * sps, sps, offset, taps)
+        both = floats.fold(_four_short(x, start, sps, offset, taps), later)
+        return floats.keep_first(both, 2 * count, zeros)
     halves = (zeros, zeros)
     for first in (0, 4):
         at, quarters = start + first * sps, (zeros, zeros)
@@ -142,30 +159,11 @@ def matched(
     return floats.keep_first(floats.fold(*halves), 2 * count, zeros)
 
 
-@inline
-def _four_short(x: Samples, at: int, sps: int, dc: Floats, taps: tuple[Floats, Floats]) -> Floats:
-    """Two partial sums for each of four symbols, under a filter that fits two vectors."""
-    sums = (dc, dc, dc, dc)
-    for start in (at, at + sps, at + 2 * sps, at + 3 * sps):
-        early, late = floats.load(x, start) - dc, floats.load(x, start + SYMBOLS) - dc
-        sums = (sums[1], sums[2], sums[3], early * taps[0] + late * taps[1])
-    return floats.fold(floats.fold(sums[0], sums[1]), floats.fold(sums[2], sums[3]))
-
-
 @kernel
 def matched_run(
     x: Samples, steps: int, limit: int, dc: np.complex64, pulse: Pulse, out: Samples
 ) -> None:
-    """Fill `out` with consecutive symbols. A short filter needs no masks until `limit` is near."""
-    sps, phase, offset = pulse.samples_per_symbol, steps & (PHASES - 1), floats.splat_complex(dc)
-    row, lanes = phase * pulse.bank.shape[1], 2 * pulse.length[phase]
-    first, second = floats.load_first(pulse.bank, row, lanes), row + floats.LANES
-    taps = first, floats.load_first(pulse.bank, second, lanes - floats.LANES)
+    """Fill `out` with consecutive symbols."""
     for k in range(0, out.size, SYMBOLS):
-        count, at = min(out.size - k, SYMBOLS), steps // PHASES + pulse.offset[phase] + k * sps
-        if sps > 1 and lanes <= 2 * floats.LANES and at + 7 * sps + 2 * SYMBOLS <= limit:
-            early = _four_short(x, at, sps, offset, taps)
-            symbols = floats.fold(early, _four_short(x, at + 4 * sps, sps, offset, taps))
-        else:
-            symbols = matched(x, steps + k * sps * PHASES, count, limit, dc, pulse)
-        floats.store_first(out, k, symbols, 2 * count)
+        count, at = min(out.size - k, SYMBOLS), steps + k * pulse.samples_per_symbol * PHASES
+        floats.store_first(out, k, matched(x, at, count, limit, dc, pulse), 2 * count)
