@@ -35,6 +35,12 @@ class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self.codegen._data_layout
 
+    def add_linking_library(self, library: Any) -> None:
+        """Take over what a part calls too. Code must be linked after all that calls it."""
+        super().add_linking_library(library)
+        needed = self._linking_libraries + library._linking_libraries * isinstance(library, _Part)
+        self._linking_libraries: list[Any] = list(dict.fromkeys(reversed(needed)))[::-1]
+
 
 class _Part(_Library):
     """Code that is only ever linked into other code."""
@@ -45,10 +51,7 @@ class _Part(_Library):
                 function.attributes.add("noinline")
         super().add_ir_module(module)
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
 
