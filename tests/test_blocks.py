@@ -1,6 +1,7 @@
 """The nodes as objects that take arrays."""
 
 import json
+import re
 import random
 
 import matplotlib
@@ -108,6 +109,14 @@ def test_replay_and_inspect_take_arrays():
 def test_a_wrong_type_is_an_input_error(call, cause):
     with pytest.raises(modem.InputError, match=cause):
         call()
+
+
+def test_the_manuals_examples_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/own-ideas.md").read_text(), re.S)
+    exec("".join(examples), {"__name__": "__main__"})
+    assert capsys.readouterr().out.startswith("b'hello' 0.0")
+    assert (tmp_path / "echo.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_tutorial_runs(tmp_path, monkeypatch, capsys):
