@@ -1,8 +1,8 @@
 """The nodes as objects that take arrays."""
 
 import json
-import re
 import random
+import re
 
 import matplotlib
 import numpy as np

@@ -48,3 +48,10 @@ def first_run_seconds(tree: Path) -> float:
 def ldpc_link_rate(tree: Path) -> float:
     """User bits a second."""
     return float(_python(tree, "-c", _LDPC_LINK))
+
+
+def replay_rate(tree: Path, capture: Path) -> float:
+    """Samples a second, from the second replay on."""
+    code = f"import modem; reports = [modem.replay({str(capture)!r}) for _ in range(6)][1:]\n"
+    code += "print(sum(r.samples for r in reports) / sum(r.seconds for r in reports))"
+    return float(_python(tree, "-c", code))

@@ -95,6 +95,17 @@ def link(runs: int) -> None:
     show("`ldpc` link, one core, 1 sample a symbol", "Mbit/s", ours, "release 0.1", theirs)
 
 
+def replay(runs: int) -> None:
+    with bench_release.released() as old:
+        modem.run(frames=3000, record=old / "taps", in_process=True)
+        capture = (old / "taps/destination-rx.sigmf-data").rename(old / "clean.cf32")
+        trees = bench_release.HERE, old
+        ours, theirs = medians(
+            runs, *(lambda t=t: bench_release.replay_rate(t, capture) for t in trees)
+        )
+    show("replay of a clean capture", "Msample/s", ours, "release 0.1, with no tuner", theirs)
+
+
 def sweep(runs: int) -> None:
     sweep_bits_per_second(1, 1, 64)
     ours, whole, tuned = medians(
@@ -140,7 +151,7 @@ def workers(runs: int) -> None:
 
 
 def main() -> None:
-    each = (first, live, coded, sweep, link, viterbi, ldpc, nr, turbo, workers)
+    each = (first, live, coded, sweep, link, replay, viterbi, ldpc, nr, turbo, workers)
     rows = {row.__name__: row for row in each}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

@@ -2,7 +2,6 @@
 
 python tools/check_tuning.py delivery SCENARIO [MIXES]
 python tools/check_tuning.py cost SCENARIO SNR_DB FRAMES
-python tools/check_tuning.py speed SCENARIO FRAMES
 python tools/check_tuning.py search
 """
 
@@ -16,10 +15,9 @@ from pathlib import Path
 import numpy as np
 
 import modem
-from modem.io.capture import open_capture
 from modem.runtime.job import Job
 from modem.runtime.reception import Reception, Stated
-from modem.runtime.stages import BLOCK_SAMPLES, DestinationStage
+from modem.runtime.stages import DestinationStage
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from support import link, streams
@@ -64,28 +62,6 @@ def cost(name, snr_db, frames):
         print(f"  {case}: {lost} lost, {loss:+.2f} dB")
 
 
-def speed(name, frames):
-    """Reading and receiving a clean recording, with and without the tuner. The best of seven."""
-    scenario = modem.load_scenario(name)
-    x = streams(scenario, int(frames))[1]
-    folder, best = tempfile.TemporaryDirectory(), [math.inf] * 2
-    x.tofile(path := Path(folder.name, "x.cf32"))
-    capture = open_capture(path)
-    for tuned in (0, 1) * 7:
-        reception = Reception(scenario, "destination", Stated())
-        with DestinationStage(Job(scenario), channel=False) as stage:
-            started = time.perf_counter()
-            for block in capture.blocks(BLOCK_SAMPLES):
-                for part in reception.process(block) if tuned else [block]:
-                    stage.process(part)
-            for part in reception.flush():
-                stage.process(part)
-            best[tuned] = min(best[tuned], time.perf_counter() - started)
-    folder.cleanup()
-    rates = [x.size / seconds / 1e6 for seconds in best]
-    print(f"{name}: {rates[0]:.0f} Msample/s bare, {rates[1]:.0f} tuned: {best[0] / best[1]:.0%}")
-
-
 def search():
     """1e8 samples with no signal of ours. Making them is not timed."""
     rng, scenario = np.random.default_rng(0), modem.load_scenario("default")
@@ -110,4 +86,4 @@ def search():
 
 
 if __name__ == "__main__":
-    {job.__name__: job for job in (delivery, cost, speed, search)}[sys.argv[1]](*sys.argv[2:])
+    {job.__name__: job for job in (delivery, cost, search)}[sys.argv[1]](*sys.argv[2:])

@@ -15,6 +15,7 @@ from modem.phy.tuning.terms import Findings, Given, Tuning, Waveform
 
 _LEAST_SYMBOLS = 4096  # between two searches
 _SIGMAS = 5
+_MOST_LEAP = 32  # frames between two looks, once nothing has needed correcting for long
 
 
 class CausalTuner:
@@ -27,6 +28,7 @@ class CausalTuner:
         self.findings = Findings(given.step, self._tuning.swapped)
         self._stretch = round(max(_LEAST_SYMBOLS, 2.2 * waveform.frame_symbols) * given.step)
         self._run: Run | None = None
+        self._leap = 1
         self._since, self._next = 0, self._stretch  # the last decision, and the next
         self._phase, self._slope, self._dc = 0.0, 0.0, np.complex64(0)
 
@@ -62,7 +64,7 @@ class CausalTuner:
         self._phase = (self._phase + elapsed * (old.frequency + self._slope * elapsed / 2)) % 1
         self._tuning = old._replace(frequency=old.frequency + self._slope * elapsed)
         self._since, self._next = now, now + self._stretch
-        if self._run and not self._run.extend(window, 1):
+        if self._run and not self._run.extend(window, self._leap):
             self._run, self._slope = None, 0.0
         elif self._run:
             self._adopt(window, self._run, now)
@@ -75,9 +77,10 @@ class CausalTuner:
     def _adopt(self, window: Window, run: Run, now: int) -> None:
         """Tune to the run's last frame, carried forward."""
         last, old = run.marks[-1].number, self._tuning
-        self._next = max(run.start(last + 2), now + 1)
         tuning = old._replace(swapped=run.tuning.swapped, slipped=run.tuning.slipped)
         doubtful = not old.frequency and not run.is_off_tune(last)
+        self._leap = min(1 + max(last, 0) // 8, _MOST_LEAP) if doubtful else 1
+        self._next = max(run.start(last + self._leap + 1), now + 1)
         if self._given.shift is None and not doubtful:
             whole = run.start(last + 1) <= now
             line = run.carrier(window, last) if whole else run.rough_carrier(last)
