@@ -69,7 +69,11 @@ class _Whole(_Library):
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"  # so its unused arguments can go
-        super()._optimize_final_module()
+        match self.codegen._module_pass_manager():
+            case passes, builder:  # with no reference counts to prune, one round is enough
+                passes.run(self._final_module, builder)
+            case _:  # before Numba 0.62
+                super()._optimize_final_module()
 
 
 class Pipeline(compiler.Compiler):

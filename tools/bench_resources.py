@@ -1,6 +1,6 @@
 """Measure start-up, memory, growth with size and with n, and the paced link.
 
-    python tools/bench_resources.py [startup] [files] [replay] [pairs] [paced]
+    python tools/bench_resources.py [startup] [files] [replay] [coded] [pairs] [paced]
 
 Run nothing else meanwhile. `replay` needs 4 GB in the temporary folder.
 """
@@ -64,6 +64,15 @@ def files(scratch: Path) -> None:
         print(f"{megabytes} MB: whole {report['complete']}, {report['seconds']:.1f} s, MB {peaks}")
 
 
+def coded(scratch: Path) -> None:
+    timed("run", "coded", "--frames", 1)
+    for megabytes in (10, 40):
+        (scratch / "sent").write_bytes(os.urandom(megabytes * 10**6))
+        ends = "--send", scratch / "sent", "--receive", scratch / "copy"
+        report, peaks = watched("run", "coded", "--snr", 12, *ends)
+        print(f"{megabytes} MB: whole {report['complete']}, {report['seconds']:.1f} s, MB {peaks}")
+
+
 def replay(scratch: Path) -> None:
     modem.run(frames=611, record=scratch / "taps", in_process=True)
     piece = (scratch / "taps" / "destination-rx.sigmf-data").read_bytes()  # 40 MB
@@ -105,7 +114,7 @@ def paced(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (startup, files, replay, pairs, paced)}
+    parts = {part.__name__: part for part in (startup, files, replay, coded, pairs, paced)}
     if set(sys.argv[1:]) - parts.keys():
         sys.exit(__doc__)
     for name in sys.argv[1:] or parts:

@@ -6,6 +6,7 @@ over ZeroMQ alone. When standard input closes, because the parent asks or has di
 
 import contextlib
 import dataclasses
+import gc
 import json
 import os
 import queue
@@ -59,7 +60,10 @@ def _work(role: str, orders: queue.Queue[dict[str, Any]], control: Control) -> E
         free_port = Endpoint(ANY_FREE_PORT, bind=True)
         senders = [stack.enter_context(Sender(free_port, control)) for _ in range(outputs)]
         tap = stack.enter_context(Tap(endpoint(order["tap"], bind=True))) if order["tap"] else None
+        gc.disable()  # nearly all that warming up makes is kept
         warm_up(role, job)
+        gc.freeze()
+        gc.enable()
         _emit("ready", outputs=[sender.address for sender in senders])
         order = orders.get()
         ends = [Endpoint(address, bind=False) for address in order["inputs"]]
