@@ -69,7 +69,7 @@ class _Whole(_Library):
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"  # so its unused arguments can go
-        match self.codegen._module_pass_manager():
+        match self.codegen._module_pass_manager(opt=2):  # level 3 takes longer, and gains little
             case passes, builder:  # with no reference counts to prune, one round is enough
                 passes.run(self._final_module, builder)
             case _:  # before Numba 0.62
