@@ -18,6 +18,6 @@ END
 if grep -qs avx512bw /proc/cpuinfo; then
     export NUMBA_CPU_NAME=x86-64-v3 NUMBA_CPU_FEATURES=+avx2
 fi
-NUMBA_CACHE_DIR="$scratch/cache" "$scratch/env/bin/python" -m pytest -q --numprocesses 2 \
+NUMBA_CACHE_DIR="$scratch/cache" "$scratch/env/bin/python" -m pytest -q -n 2 --disable-warnings \
     tests/test_package.py tests/test_figures.py tests/cli/test_code.py tests/phy/vectors \
     tests/runtime/test_replay.py

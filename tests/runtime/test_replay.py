@@ -50,7 +50,7 @@ def recorded(tmp_path_factory):
 def test_four_valid_recordings_on_one_clock(recorded):
     folder, live = recorded
     for tap in TAPS:
-        recording = sigmf.fromfile(folder / f"{tap}.sigmf-meta")
+        recording = sigmf.sigmffile.fromfile(folder / f"{tap}.sigmf-meta")
         recording.validate()
         assert (recording.sample_count, len(recording.get_annotations())) == (live.samples, 40)
     with pytest.raises(modem.InputError, match="never overwritten"):
