@@ -117,6 +117,8 @@ def allow_calls(name: Callable[..., Any], function: Callable[..., Any], inlined:
 
     @lower_builtin(name, types.VarArg(types.Any))
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if not isinstance(context.active_code_library, _Library):
+            raise TypeError(f"{function.__name__} can only be called from a @kernel or an @inline")
         result = compiled(signature.args)
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, signature, arguments)
