@@ -86,7 +86,9 @@ def find_bursts(blocks: Blocks, samples: int) -> BurstSearch:
             continue
         inner = find_bursts(_part(blocks, start, stop), stop - start)
         at_an_end = min(start, samples - stop) < 4 * MIN_GAP_SAMPLES
-        if inner.background and len(inner.bursts) >= (1 if at_an_end else 2):
+        # The pauses of one keyed message may lie above the floor too, but they are short.
+        mostly_noise = sum(b.stop - b.start for b in inner.bursts) < 0.75 * (stop - start)
+        if inner.background and inner.bursts and (at_an_end or (inner.bursts[1:] and mostly_noise)):
             floor, spans[index] = inner.background.noise_power, whole[index]
             raised.append(Burst(start, stop, bursts[index].power, floor))
             bursts[index : index + 1] = [
