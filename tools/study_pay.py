@@ -2,7 +2,7 @@
 
     python tools/study_pay.py DIR [equal turnaround length shannon places uncoded bandwidth]
 
-All of them take about half an hour on two cores. Comparisons that DIR holds are not run again.
+All of them take about twenty minutes on two cores. Comparisons that DIR holds are not run again.
 """
 
 import sys
