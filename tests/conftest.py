@@ -1,4 +1,5 @@
 import random
+import signal
 import subprocess
 
 import pytest
@@ -7,6 +8,8 @@ from support import MODEM
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+# A shell starts background jobs with Ctrl-C ignored, and our commands would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
