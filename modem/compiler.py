@@ -2,7 +2,7 @@
 
 Left alone, Numba optimises every function and makes machine code of it, and does both again inside
 each caller. Here a called function stays plain LLVM code until it is linked into the kernel that
-Python calls. This is the only file that leans on Numba's internals.
+Python calls. This file leans on Numba's internals, and jit.py does a little.
 """
 
 import functools
@@ -72,7 +72,7 @@ class _Whole(_Library):
         match self.codegen._module_pass_manager(opt=2):  # level 3 takes longer, and gains little
             case passes, builder:  # with no reference counts to prune, one round is enough
                 passes.run(self._final_module, builder)
-            case _:  # before Numba 0.62
+            case _:  # as in Numba 0.60
                 super()._optimize_final_module()
 
 

@@ -101,10 +101,9 @@ class ForwardingRelay(Relay):
     def warm_up(self) -> None:
         if self._reader:
             self._reader.warm_up()
+            self._outgoing.encode(np.zeros((1, self._layout.payload_bits), np.uint8))
         elif self._decodes:
             self._decode(self.input.window, self._empty_log(1)._replace(noise=np.ones(1, f32)))
-        if self._decodes:
-            self._outgoing.encode(np.zeros((1, self._layout.payload_bits), np.uint8))
 
     def _decode(self, window: Window, frames: Schedules) -> None:
         """Replace the bits heard in those frames by the bits to send."""
