@@ -31,7 +31,6 @@ def test_six_symbols_at_minus_19_db_are_nearly_a_coin_toss():
 @pytest.mark.parametrize("name", BITS_PER_SYMBOL)
 def test_error_rates_against_brute_force(name):
     random, width, trials = np.random.default_rng(0), BITS_PER_SYMBOL[name], 100_000
-    trials //= 5 if width > 6 else 1  # each is set against every point
     snr, sent = 2.0**width, random.integers(0, 2**width, trials)
     z = points(name)[sent] + random.standard_normal(2 * trials).view(complex) / np.sqrt(2 * snr)
     distance = np.abs(z[:, None] - points(name)) ** 2 * snr
