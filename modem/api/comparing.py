@@ -5,6 +5,7 @@ from pathlib import Path
 
 from modem.api.levels import swept_hop
 from modem.api.setup import Progress, Setup, Warn, ignore
+from modem.estimates.fading import is_flat
 from modem.files import JobFile, check_files
 from modem.measure.compare.own_parts import toolkit_for
 from modem.measure.compare.runner import (
@@ -19,7 +20,6 @@ from modem.measure.compare.runner import (
 from modem.measure.rows import Row
 from modem.scenario.keys import changed
 from modem.schemes import layout_of
-from modem.schemes.fading import is_flat
 
 
 def compare_job(
@@ -45,7 +45,7 @@ def compare_job(
     check_files(reads=setup.files(), writes=_outputs(out))
     question = Question(scenario, snrs_db, toolkit, hop, frames, setup.channels, setup.plugins)
     if not is_flat(scenario):
-        from modem.runtime.channel_advice import channel_advice  # it brings the compiler
+        from modem.diagnosis.channel_advice import channel_advice  # it brings the compiler
 
         decoding = changed(scenario, {"frame.scheme": "conventional", "relay.forwarding": "decode"})
         for note in channel_advice(decoding, layout_of(decoding)):

@@ -4,12 +4,13 @@ from pathlib import Path
 
 from modem.api.setup import Progress, Setup, ignore
 from modem.files import JobFile, check_files
+from modem.frame.plugin_use import check_used
 from modem.io.capture import Capture
 from modem.io.capture.members import members_of
 from modem.io.capture.sigmf_pair import pair_paths
 from modem.io.streams import Sender
-from modem.nodes.plugin_rules import as_text, check_used, names_of
 from modem.notes import Kind, Note
+from modem.plugins.kinds import as_text, names_of
 from modem.runtime.replay import (
     feed_capture,
     recorded_plugins,

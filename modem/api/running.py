@@ -5,17 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from modem.api.setup import Setup, Warn, ignore
+from modem.diagnosis.advice import advice
 from modem.errors import InputError, LinkError
+from modem.estimates.prediction import snrs_of
 from modem.files import JobFile, check_files
 from modem.notes import Kind, Note
-from modem.runtime.advice import advice
 from modem.runtime.in_process import run_in_process
 from modem.runtime.job import Job, prepared
 from modem.runtime.live.supervisor import Event, run_live
 from modem.runtime.report import Conclusion, Outcome, conclude
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of, scheme_of
-from modem.schemes.prediction import snrs_of
 
 # As `Progress`, with a remark on how the frames fare.
 RunProgress = Callable[[str, int, int, str], None]

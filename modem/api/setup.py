@@ -8,9 +8,10 @@ from pathlib import Path
 from modem.arguments import PathName, number_of, of_type, path_of
 from modem.errors import InputError
 from modem.files import JobFile
-from modem.nodes.plugin_rules import check_used, user_plugins
-from modem.nodes.user_channel import user_channels
+from modem.frame.plugin_use import check_used
 from modem.notes import Note
+from modem.plugins.channel import user_channels
+from modem.plugins.kinds import user_plugins
 from modem.scenario.files import built_in, read_scenario
 from modem.scenario.keys import at_snr, changed, flatten, spelt_out
 from modem.scenario.model import HOPS, USER_CODE, Scenario

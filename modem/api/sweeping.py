@@ -5,13 +5,13 @@ from pathlib import Path
 
 from modem.api.levels import swept_hop
 from modem.api.setup import Setup, Warn, ignore
+from modem.diagnosis.advice import advice
 from modem.errors import LinkError
 from modem.files import JobFile, check_files
 from modem.measure.sweep.folder import FIGURES, JOURNAL, RECORD, TABLE, Results
 from modem.measure.sweep.plan import Budget, Point, describe
 from modem.measure.sweep.runner import Observer, plan_sweep, run_sweep
 from modem.notes import Kind, Note
-from modem.runtime.advice import advice
 
 RESUME = "The results so far are saved, and the same command goes on from there."
 REPAIR_UNUSED = Kind("repair is for files, and a sweep sends test frames without it")

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from modem.arrays import Bits, Indices, Reals, Samples
-from modem.nodes.layout import MARKS, Layout
-from modem.phy.following.model import MovingChannel
+from modem.frame.layout import MARKS, Layout
 from modem.phy.modulation.constellations import Signal
 from modem.phy.modulation.demapping import demap
 from modem.phy.soft_symbols import SoftSymbols
+from modem.phy.taps.model import MovingChannel
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from modem.arguments import bytes_of, samples_of
 from modem.blocks.frame import Frame, slots_of
 from modem.errors import InputError
 from modem.nodes.destination import Frames
-from modem.nodes.listener import symbol_energies
+from modem.receiver.listener import symbol_energies
 from modem.runtime.job import Job
 from modem.runtime.report import Report, make_report
 from modem.runtime.stages import BLOCK_SAMPLES, DestinationStage

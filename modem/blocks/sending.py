@@ -15,8 +15,8 @@ from modem.blocks.frame import Frame, slots_of
 from modem.blocks.sent import SentFrame
 from modem.errors import InputError, suggestion
 from modem.nodes import channels
-from modem.nodes.listener import symbol_energies
-from modem.nodes.user_channel import user_channels
+from modem.plugins.channel import user_channels
+from modem.receiver.listener import symbol_energies
 from modem.runtime.job import Job
 from modem.scenario.model import HOPS
 from modem.schemes import scheme_of, scheme_with

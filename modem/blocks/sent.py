@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from modem.arrays import Bits, Samples
-from modem.nodes.coding import Flow
-from modem.nodes.combining import split_codeword
-from modem.nodes.layout import Layout
+from modem.frame.coding import Flow
+from modem.frame.layout import Layout
 from modem.nodes.source import Source
 from modem.phy.modulation.constellations import Layer
 from modem.phy.modulation.mapping import make_alphabet, map_bits
+from modem.receiver.combining import split_codeword
 
 
 @dataclass(frozen=True, eq=False)

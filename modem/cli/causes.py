@@ -1,8 +1,8 @@
 """What to tell a user whose samples, from a capture or a stream, gave no good frame."""
 
 from modem.api.replaying import OTHER_FRAME
+from modem.diagnosis.tuning_causes import CLIPPED, NO_GOOD_FRAME_AT_SNR
 from modem.io.capture.plausibility import BETTER_FORMAT, RANDOM_BYTES
-from modem.runtime.reception.causes import CLIPPED, NO_GOOD_FRAME_AT_SNR
 from modem.runtime.reception.tuned_input import OTHER_FORMAT
 from modem.runtime.report import Conclusion
 from modem.runtime.stages import NO_GOOD_FRAME

@@ -20,7 +20,7 @@ from modem.io.endpoints import endpoint
 if TYPE_CHECKING:
     from modem.api.setup import Setup
     from modem.io.ports import Control
-    from modem.nodes.user_channel import Channels
+    from modem.plugins.channel import Channels
     from modem.runtime.job import Job
     from modem.runtime.live.pumps import Ending
     from modem.runtime.report import Conclusion
@@ -224,7 +224,7 @@ def destination(
 ) -> None:
     """Run the destination alone, with the second hop's channel at its input."""
     from modem.cli.causes import things_to_check
-    from modem.runtime.advice import advice
+    from modem.diagnosis.advice import advice
     from modem.runtime.job import Job
     from modem.runtime.live.pumps import pump_destination
     from modem.runtime.stages import DestinationStage
@@ -302,7 +302,7 @@ def _path_of(stream: str) -> Path | None:
 
 def _own(setup: "Setup", scenario: "Scenario", paths: list[str]) -> "Channels":
     """The user's channels, which stand at this node's input."""
-    from modem.nodes.user_channel import check_paths
+    from modem.frame.plugin_use import check_paths
     from modem.schemes import layout_of
 
     own = setup.channels
@@ -326,8 +326,8 @@ def _streams(scenario: "Scenario", first: str, direct: str | None, flag: str) ->
 @contextlib.contextmanager
 def _running(role: str, stage: "Stage", tap: str | None, control: "Control") -> Iterator[None]:
     """Warm the node up. After that, Ctrl-C ends it between two blocks, so its report is whole."""
+    from modem.frame.plugin_use import at_node
     from modem.io.streams import Tap
-    from modem.nodes.plugin_rules import at_node
     from modem.runtime.warm_up import warm_up
 
     if tap:

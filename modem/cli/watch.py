@@ -26,7 +26,7 @@ def watch(
     adapt: options.Adapt = False,
 ) -> None:
     """Show the link at work, on a page for your browser."""
-    from modem.nodes.plugin_rules import has_user_code
+    from modem.frame.plugin_use import has_user_code
     from modem.scenario.files import built_in, read_scenario
     from modem.schemes import layout_of
     from modem.watch.server import Watch, serving

@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from modem.arrays import Bits, Indices, Samples
 from modem.errors import LinkError
 from modem.figures.style import COLOURS, new_figure, save_figure
+from modem.frame.layout import Layout
 from modem.nodes.channels import hop_delay_samples, tail_samples
 from modem.nodes.destination import Frames
-from modem.nodes.layout import Layout
-from modem.nodes.listener import symbol_energies
 from modem.phy.buffer import Window
+from modem.receiver.listener import symbol_energies
 from modem.runtime.in_process import stream
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage

@@ -5,17 +5,17 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from modem.errors import InputError
+from modem.estimates.fading import fades, is_flat
+from modem.estimates.prediction import Snrs
+from modem.frame.layout import layer_of
+from modem.frame.shaping import suits_shaping
 from modem.measure.compare.margins import likeliest_snrs
 from modem.measure.compare.options import Hop
 from modem.measure.compare.search import bits_in, may_shape
-from modem.nodes.layout import layer_of
-from modem.nodes.shaping_rules import suits_shaping
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Layer
 from modem.scenario.keys import changed, differences, value_of
 from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, HOPS, PATHS, Scenario
 from modem.schemes import SCHEDULES, as_run, kind_of, scheme_of
-from modem.schemes.fading import fades, is_flat
-from modem.schemes.prediction import Snrs
 from modem.schemes.scheme import HopOption, SearchSpec, Settings
 
 # The first hop's best option is as good as any of its near equals. The second hop's also decides
@@ -48,7 +48,7 @@ def adapt(scenario: Scenario, kept: Collection[str] = ()) -> Scenario:
         raise InputError("no modulations and rates fit this frame and the keys that were set")
     best = max(standings, key=standings.__getitem__)
     if not is_flat(best):
-        from modem.runtime.channel_advice import beyond_limits  # it brings the compiler
+        from modem.diagnosis.channel_advice import beyond_limits  # it brings the compiler
 
         for note in beyond_limits(best, scheme_of(best).layout):
             raise InputError(f"no estimate holds for this link, so it can't be adapted: {note}")

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from modem.nodes.plugin import Plugin
 from modem.notes import Kind, Note
+from modem.plugins.plugin import Plugin
 from modem.scenario.keys import differences, value_of
 from modem.scenario.model import PATHS, Scenario
 

@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
+from modem.estimates.fading import fades, is_flat, outage
+from modem.estimates.prediction import snrs_of
+from modem.frame.layout import CodeChoice, Layout
 from modem.measure.intervals import Interval, burst_interval, frame_interval, stream_interval
-from modem.nodes.layout import CodeChoice, Layout
 from modem.phy.modulation.constellations import Layer
 from modem.runtime.report import FLOWS, Counts, Outcome, make_report
 from modem.scenario.model import HOPS, PATHS, Scenario
 from modem.schemes import layout_of, scheme_of
-from modem.schemes.fading import fades, is_flat, outage
-from modem.schemes.prediction import snrs_of
 
 Row = dict[str, Any]
 # Of a report's fields, those that describe one stream and don't add up over many.

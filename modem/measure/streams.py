@@ -9,8 +9,8 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from modem.errors import LinkError
-from modem.nodes.plugin import Plugins
-from modem.nodes.user_channel import Channels
+from modem.plugins.channel import Channels
+from modem.plugins.plugin import Plugins
 from modem.runtime.in_process import run_in_process
 from modem.runtime.job import Job
 from modem.runtime.report import FLOWS, Counts, add_counts

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 from modem.errors import InputError, LinkError
 from modem.measure.cluster import Cluster
 from modem.measure.watched import Watched
-from modem.nodes.plugin import Plugin, Plugins
 from modem.notes import Kind
+from modem.plugins.plugin import Plugin, Plugins
 from modem.runtime.job import Job
 from modem.runtime.stalls import StallWatch, is_stopped
 from modem.runtime.warm_up import warm_up_link

@@ -1,1 +1,1 @@
-"""What all schemes share: listening for a preamble, runs of symbols, packets and channels."""
+"""The source, the relay, the destination and the channels, as stream transformers."""

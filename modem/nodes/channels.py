@@ -9,8 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from modem.arrays import Samples
-from modem.nodes.layout import Layout
-from modem.nodes.user_channel import Channels, UserFrontEnd
+from modem.frame.layout import Layout
 from modem.phy.buffer import as_samples
 from modem.phy.channel.fading import BlockScatter, JakesScatter, NoScatter, Scatter
 from modem.phy.channel.front_end import FrontEnd
@@ -23,6 +22,7 @@ from modem.phy.channel.propagation import (
     Oscillator,
     Resampler,
 )
+from modem.plugins.channel import Channels, UserFrontEnd
 from modem.scenario.model import HOPS, PATHS, Hop, Scenario, snr_of
 
 _RANDOM_DELAY_SYMBOLS = 64

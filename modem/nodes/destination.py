@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Flags, Indices, Reals, Samples
-from modem.nodes.frame_search import FOUND, FrameSearch
-from modem.nodes.layout import Layout
-from modem.nodes.packets import Contents, PacketFormat
+from modem.frame.layout import Layout
+from modem.frame.packets import Contents, PacketFormat
 from modem.phy.buffer import SampleBuffer, Window, as_samples, until
-from modem.phy.following.model import MovingChannel
 from modem.phy.sync.equaliser import ChannelEstimate
+from modem.phy.taps.model import MovingChannel
+from modem.receiver.detect import FOUND, FrameSearch
 
 
 class Heard(NamedTuple):

@@ -16,21 +16,21 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Samples, first_rows
+from modem.frame.coding import Flow
+from modem.frame.layout import Layout
 from modem.jit import inline, kernel
-from modem.nodes.coding import Flow
 from modem.nodes.held import Held, current_row
-from modem.nodes.layout import Layout
-from modem.nodes.listener import Listener, hear, sample_of
 from modem.nodes.relay import Block, FrameLog, Relay
-from modem.nodes.slot_reader import SlotReader, can_mend, needs_burst
 from modem.phy.buffer import Window, until
-from modem.phy.following.model import MovingChannel
 from modem.phy.modulation.constellations import Signal
 from modem.phy.modulation.mapping import make_alphabet
 from modem.phy.modulation.pulse import send_symbols
 from modem.phy.sync.levels import snr_of
 from modem.phy.sync.preamble import preamble_symbols
+from modem.phy.taps.model import MovingChannel
 from modem.phy.vectors.phasor import f32, scaled
+from modem.receiver.listener import Listener, hear, sample_of
+from modem.receiver.slot_reader import SlotReader, can_mend, needs_burst
 
 
 class Forwarder(NamedTuple):

@@ -12,17 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Indices, Reals, Record, Samples, first_rows, new_record
+from modem.frame.layout import Layout
 from modem.jit import inline, kernel
-from modem.nodes.layout import Layout
-from modem.nodes.listener import Listener, last_preamble, lock_at_peak, make_listener
 from modem.phy.buffer import SampleBuffer, Window, as_samples, has_arrived, until
-from modem.phy.following.model import MovingChannel
 from modem.phy.modulation.constellations import Layer, Signal
 from modem.phy.sync.levels import snr_of
 from modem.phy.sync.preamble import find, search_reach
 from modem.phy.sync.tracking import lookaround_samples
+from modem.phy.taps.model import MovingChannel
 from modem.phy.vectors import floats
 from modem.phy.vectors.floats import SYMBOLS
+from modem.receiver.listener import Listener, last_preamble, lock_at_peak, make_listener
 
 # Looking for a preamble from the cursor on; waiting for the end of the one that is at the cursor;
 # and between that and the frame's end.

@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Flags, Indices, first_rows
+from modem.frame.coding import Flow
+from modem.frame.layout import CodeChoice, Layout
 from modem.jit import inline, kernel
-from modem.nodes.burst import rehearsal_window, search_frequency
-from modem.nodes.coding import Flow
 from modem.nodes.destination import Destination, Frames, Heard
-from modem.nodes.frame_search import make_frame_search
-from modem.nodes.layout import CodeChoice, Layout
-from modem.nodes.listener import Listener, hear, lock_at_origin, needs_frequency
-from modem.nodes.slot_reader import SlotReader, alternating_word, can_mend, needs_burst, slots_of
 from modem.phy.buffer import Window
-from modem.phy.following.model import MovingChannel
 from modem.phy.modulation.constellations import Signal
 from modem.phy.sync.levels import snr_of
+from modem.phy.taps.model import MovingChannel
+from modem.receiver.burst import rehearsal_window, search_frequency
+from modem.receiver.detect import make_frame_search
+from modem.receiver.listener import Listener, hear, lock_at_origin, needs_frequency
+from modem.receiver.slot_reader import SlotReader, alternating_word, can_mend, needs_burst, slots_of
 
 
 class Rows(NamedTuple):

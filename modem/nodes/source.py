@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Indices, Samples
+from modem.frame.coding import Flow
+from modem.frame.layout import Layout
 from modem.jit import kernel
-from modem.nodes.coding import Flow
-from modem.nodes.layout import Layout
-from modem.nodes.listener import pulse_of
 from modem.phy.modulation.mapping import Alphabet, make_alphabet, map_run
 from modem.phy.modulation.pulse import Pulse, send_run, send_symbols
 from modem.phy.sequences import fixed_bits
 from modem.phy.sync.preamble import preamble_symbols
 from modem.phy.vectors.floats import SYMBOLS
+from modem.receiver.listener import pulse_of
 
 
 class Emission(NamedTuple):

@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 
 from modem.arrays import Indices, Record
+from modem.diagnosis.health import CLOCK_SLACK
+from modem.frame.layout import Layout
 from modem.jit import kernel
 from modem.nodes.destination import Frames
-from modem.nodes.layout import Layout
 from modem.nodes.relay import FrameLog
-from modem.runtime.health import CLOCK_SLACK
 from modem.runtime.report import Counts
 from modem.schemes.scheme import Referee
 from modem.transfer.messages import Message

@@ -11,11 +11,12 @@ from typing import Any
 
 from modem.errors import InputError, describe
 from modem.files import STANDARD, JobFile, check_output, make_folder, open_input, replace_file
+from modem.frame.plugin_use import check_paths
 from modem.io.capture import Recorder, check_new_recording
 from modem.io.capture.sigmf_pair import pair_paths
-from modem.nodes.plugin import Plugins
-from modem.nodes.plugin_rules import names_of
-from modem.nodes.user_channel import Channels, check_paths
+from modem.plugins.channel import Channels
+from modem.plugins.kinds import names_of
+from modem.plugins.plugin import Plugins
 from modem.scenario.keys import as_tables
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of

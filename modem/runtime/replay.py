@@ -14,10 +14,10 @@ from modem.arrays import Samples
 from modem.errors import InputError, printable
 from modem.io.capture import Capture, resample
 from modem.io.streams import Sender
-from modem.nodes.plugin import Plugins
-from modem.nodes.plugin_rules import KINDS
 from modem.notes import Kind, Note
 from modem.phy.tuning.run import EASY_OFFSET, EASY_SLIDE
+from modem.plugins.kinds import KINDS
+from modem.plugins.plugin import Plugins
 from modem.runtime.job import SENT_COPY, TAPS, Job
 from modem.runtime.live.pacing import Pacer
 from modem.runtime.reception import Reception, Stated, tuner_rate

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from modem.diagnosis.channel_causes import channel_causes
 from modem.errors import InputError, LinkError
-from modem.nodes.layout import Layout
+from modem.frame.layout import Layout
 from modem.notes import Kind, Note
-from modem.runtime.channel_causes import channel_causes
 from modem.scenario.model import PATHS, Scenario, snr_db_of, snr_of
 from modem.schemes import conventional_layout, layout_of
 

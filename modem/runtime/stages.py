@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from modem.arrays import Samples
+from modem.diagnosis.channel_watch import ChannelWatch
+from modem.diagnosis.health import Health
+from modem.frame.plugin_use import at_node
 from modem.io.capture import Recorder
 from modem.nodes.channels import (
     Channel,
@@ -18,14 +21,12 @@ from modem.nodes.channels import (
     tail_samples,
 )
 from modem.nodes.destination import Frames
-from modem.nodes.plugin_rules import at_node, names_of
 from modem.nodes.source import Emission
-from modem.nodes.user_channel import UserFrontEnd
-from modem.nodes.user_code import UserCode
 from modem.notes import Kind, Note
-from modem.runtime.channel_watch import ChannelWatch
+from modem.plugins.channel import UserFrontEnd
+from modem.plugins.code import UserCode
+from modem.plugins.kinds import names_of
 from modem.runtime.counting import DestinationCounter, RelayCounter
-from modem.runtime.health import Health
 from modem.runtime.job import Job
 from modem.runtime.report import Outcome
 from modem.scenario.model import HOPS, PATHS

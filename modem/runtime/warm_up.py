@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modem.nodes.plugin_rules import for_rehearsal
+from modem.plugins.kinds import for_rehearsal
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 

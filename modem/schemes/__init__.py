@@ -6,11 +6,11 @@ import itertools
 from dataclasses import replace
 
 from modem.errors import InputError
-from modem.nodes.compatibility import conflicts
-from modem.nodes.layout import Layout
-from modem.nodes.plugin import Plugins
-from modem.nodes.plugin_rules import acting, plugin_conflicts
-from modem.nodes.shaping_rules import shaping_conflicts
+from modem.frame.layout import Layout
+from modem.frame.plugin_use import acting, plugin_conflicts
+from modem.frame.refusals import conflicts
+from modem.frame.shaping import shaping_conflicts
+from modem.plugins.plugin import Plugins
 from modem.scenario.keys import changed
 from modem.scenario.model import Scenario
 from modem.schemes import silence

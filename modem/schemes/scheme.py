@@ -6,12 +6,12 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 from modem.arrays import Bits
-from modem.nodes.layout import CodeChoice, Layout
+from modem.estimates.fading import chance_above, fading_of, is_flat
+from modem.estimates.prediction import Prediction, Snrs
+from modem.frame.layout import CodeChoice, Layout
 from modem.notes import Note
 from modem.phy.modulation.constellations import Layer
 from modem.scenario.model import HOPS, PATHS, Scenario
-from modem.schemes.fading import chance_above, fading_of, is_flat
-from modem.schemes.prediction import Prediction, Snrs
 
 if TYPE_CHECKING:
     from modem.nodes.destination import Destination

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from modem.estimates.prediction import Snrs
 from modem.notes import Kind, Note
 from modem.phy.modulation.constellations import Layer
 from modem.scenario.model import HOPS
-from modem.schemes.prediction import Snrs
 from modem.schemes.scheme import Scheme
 
 _SILENT = 1e-3  # an amplitude, against the points' mean

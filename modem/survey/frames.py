@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from modem.arrays import Bits
+from modem.frame.plugin_use import has_user_code
 from modem.io.capture import Capture
-from modem.nodes.plugin_rules import has_user_code, placeholder_code
 from modem.notes import Kind, Note
+from modem.plugins.kinds import placeholder_code
 from modem.runtime.replay import TunedCapture, natural_role, recorded_scenario, recorded_tap
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of, scheme_with

@@ -11,8 +11,8 @@ import numpy as np
 
 from modem.arrays import Bits, Indices
 from modem.errors import InputError, LinkError, describe
-from modem.nodes.layout import Layout
-from modem.nodes.packets import END, MAX_PACKETS, PATTERN, SHORT, PacketFormat, packet_count
+from modem.frame.layout import Layout
+from modem.frame.packets import END, MAX_PACKETS, PATTERN, SHORT, PacketFormat, packet_count
 
 _PAGE_BYTES = 1 << 16
 

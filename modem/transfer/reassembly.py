@@ -9,7 +9,7 @@ import numpy as np
 
 from modem.arrays import Flags, Indices
 from modem.errors import InputError, LinkError
-from modem.nodes.packets import END, PATTERN, Contents, packet_count
+from modem.frame.packets import END, PATTERN, Contents, packet_count
 from modem.notes import Kind, Note
 from modem.transfer import erasure
 from modem.transfer.messages import Message

@@ -20,8 +20,8 @@ import numpy as np
 from modem.arrays import Bits
 from modem.errors import InputError
 from modem.files import write_at, writing
-from modem.nodes.layout import Layout
-from modem.nodes.packets import MAX_PACKETS, packet_count, repair_headers
+from modem.frame.layout import Layout
+from modem.frame.packets import MAX_PACKETS, packet_count, repair_headers
 from modem.transfer import erasure
 from modem.transfer.messages import FileMessage
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import link, streams
 
-from modem.nodes.packets import PacketFormat
+from modem.frame.packets import PacketFormat
 from modem.phy.channel.noise import Noise
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from support import assert_count, link, simulate
 
+from modem.estimates.prediction import snrs_of
 from modem.phy.modulation.constellations import Layer
 from modem.scenario.model import HOPS
 from modem.schemes import scheme_of
-from modem.schemes.prediction import snrs_of
 from modem.theory.error_rates import bit_error_rate
 
 ONE_SAMPLE = {"waveform__samples_per_symbol": 1}

@@ -5,8 +5,8 @@ import pytest
 from support import counts_of, link, simulate
 
 import modem
-from modem.nodes.packets import PacketFormat
-from modem.runtime.advice import STREAMS_OVERLAP, advice
+from modem.diagnosis.advice import STREAMS_OVERLAP, advice
+from modem.frame.packets import PacketFormat
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 from modem.schemes import layout_of

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from support import assert_count, counts_of, link, simulate
 
 import modem
+from modem.diagnosis.advice import advice
 from modem.nodes.channels import hop_delay_samples, lead_in_samples
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL
 from modem.phy.soft_symbols import SoftSymbols
-from modem.runtime.advice import advice
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 from modem.schemes import conventional_layout, layout_of

@@ -5,11 +5,11 @@ import pytest
 from support import assert_count, counts_of, link, modem_json, simulate, streams
 
 import modem
+from modem.diagnosis.advice import advice
+from modem.estimates.fading import outage
 from modem.nodes.channels import lead_in_samples
-from modem.runtime.advice import advice
 from modem.schemes import layout_of, scheme_of
 from modem.schemes.coded.scheme import LEVELS_ALIKE
-from modem.schemes.fading import outage
 
 SCHEMES = pytest.mark.parametrize("scheme", ["signal-time", "conventional"])
 SHORT = {"frame__symbols": 2048, "fec__rate": 0.68, "fec__word_rate": 0.25}

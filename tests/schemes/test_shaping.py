@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 from support import link, simulate
 
 import modem
-from modem.nodes.shaping_rules import least_entropy, least_rate
+from modem.frame.shaping import least_entropy, least_rate
 from modem.phy.fec.shaped import ShapedNr, shaped_capacity
 from modem.phy.modulation.constellations import Layer, Signal
 from modem.phy.modulation.demapping import demap, presence

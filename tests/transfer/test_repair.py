@@ -14,7 +14,7 @@ from support import link
 
 import modem
 from modem.cli.summary import require_whole
-from modem.nodes.packets import END, SHORT, PacketFormat
+from modem.frame.packets import END, SHORT, PacketFormat
 from modem.runtime.job import Job
 from modem.schemes import layout_of
 from modem.transfer import erasure, spool

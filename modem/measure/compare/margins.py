@@ -4,9 +4,9 @@ Rates are picked as if the link were weaker by a *margin*, and the search is rep
 So an estimate's error, a real receiver's losses or fades can't leave only settings that fail.
 """
 
+from modem.estimates.fading import fades, fading_of, is_flat
+from modem.estimates.prediction import Snrs, snrs_of
 from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, HOPS, PATHS, Scenario
-from modem.schemes.fading import fades, fading_of, is_flat
-from modem.schemes.prediction import Snrs, snrs_of
 from modem.schemes.scheme import Scheme
 from modem.theory.outage import Paths, best_fixed_rate, best_fixed_rates
 

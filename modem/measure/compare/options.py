@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from modem.nodes.layout import code_for
-from modem.nodes.shaping_rules import can_shape, least_entropy, least_rate
+from modem.estimates.prediction import AFFORDABLE, highest_rate, hop_hazard
+from modem.frame.layout import code_for
+from modem.frame.shaping import can_shape, least_entropy, least_rate
 from modem.phy.fec import RATES
 from modem.phy.fec.tcm import RATE_OF, STATES
 from modem.phy.modulation.constellations import Layer, Signal
 from modem.scenario.model import USER_CODE, Fec
-from modem.schemes.prediction import AFFORDABLE, highest_rate, hop_hazard
 from modem.schemes.scheme import HopOption
 
 # The bits of entropy that are shaped away. The best is flat, so these few are within 0.3 % of it.

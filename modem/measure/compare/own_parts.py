@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from modem.errors import InputError
+from modem.frame.plugin_use import NO_CODE
 from modem.measure.compare.search import Toolkit, finalists, toolkit_with
-from modem.nodes.plugin import Plugins
-from modem.nodes.plugin_rules import NO_CODE
 from modem.phy.fec import RATES
+from modem.plugins.plugin import Plugins
 from modem.scenario.model import USER_CODE, Scenario
 from modem.schemes.scheme import Scheme
 

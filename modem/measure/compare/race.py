@@ -4,16 +4,16 @@ import json
 from collections.abc import Collection
 from typing import NamedTuple
 
+from modem.estimates.fading import fades, is_flat
 from modem.measure.compare.own_parts import finalists_with
 from modem.measure.compare.search import Toolkit
 from modem.measure.intervals import frame_interval
 from modem.measure.streams import draws_matter, measure, reseeded
-from modem.nodes.plugin import Plugins
-from modem.nodes.user_channel import Channels
+from modem.plugins.channel import Channels
+from modem.plugins.plugin import Plugins
 from modem.scenario.keys import as_tables
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of
-from modem.schemes.fading import fades, is_flat
 from modem.schemes.scheme import Scheme
 
 _LAPS = (16, 96, 320)  # frames after which a finalist that can't win is dropped

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from modem.errors import InputError
+from modem.estimates.fading import fades, is_flat, paths_of
+from modem.estimates.prediction import snrs_of
 from modem.files import check_unclaimed, make_folder, write_csv, write_text
 from modem.measure import changes
 from modem.measure.compare.race import Winner, frames_for, race, seeded
@@ -17,17 +19,15 @@ from modem.measure.streams import measure
 from modem.measure.sweep.folder import read_record, versions
 from modem.measure.sweep.plan import Design
 from modem.measure.workers import check_portable, open_pool, result_of
-from modem.nodes.plugin import Plugins, described
-from modem.nodes.plugin_rules import as_text, names_of
-from modem.nodes.user_channel import Channels
+from modem.plugins.channel import Channels
+from modem.plugins.kinds import as_text, names_of
+from modem.plugins.plugin import Plugins, described
 from modem.scenario.files import write_scenario
 from modem.scenario.keys import as_tables, build, changed
 from modem.scenario.model import HOPS, PATHS, Scenario, snr_db_of
 from modem.schemes import layout_of, scheme_of
 from modem.schemes.conventional.direct import DirectOnly
 from modem.schemes.conventional.scheme import Conventional
-from modem.schemes.fading import fades, is_flat, paths_of
-from modem.schemes.prediction import snrs_of
 from modem.schemes.scheme import Scheme
 from modem.theory.bounds import combining_rate, cut_set_bound
 from modem.theory.outage import best_fixed_rate, best_fixed_rates

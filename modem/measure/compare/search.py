@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from modem.errors import InputError
+from modem.estimates.fading import fades, is_flat
+from modem.estimates.prediction import Snrs, snrs_of
+from modem.estimates.redundancy import Split
 from modem.measure.compare.margins import design_snrs, likeliest_snrs
 from modem.measure.compare.options import Hop
 from modem.phy.fec import RATES
@@ -13,9 +16,6 @@ from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Layer
 from modem.scenario.keys import changed, value_of
 from modem.scenario.model import PATHS, USER_CODE, Scenario
 from modem.schemes import SCHEDULES, kind_of, layout_of, scheme_of
-from modem.schemes.fading import fades, is_flat
-from modem.schemes.prediction import Snrs, snrs_of
-from modem.schemes.redundancy import Split
 from modem.schemes.scheme import HopOption, Scheme, SearchSpec, Settings
 from modem.theory.rates import capacity, two_hop_rate
 

@@ -21,7 +21,7 @@ from modem.measure import changes
 from modem.measure.rows import Row
 from modem.measure.streams import Batch
 from modem.measure.sweep.plan import Budget, Design, Point
-from modem.nodes.plugin import described
+from modem.plugins.plugin import described
 from modem.runtime.report import FLOWS
 from modem.scenario.keys import as_tables, build
 from modem.version import __version__

@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from modem.errors import InputError, suggestion
+from modem.frame.plugin_use import acting, check_paths
 from modem.measure.adapt import adapt, choices
 from modem.measure.rows import Row, measured_row, settings_text
 from modem.measure.streams import Batch, as_one_stream, draws_matter, reseeded
-from modem.nodes.plugin_rules import acting, as_text, names_of
-from modem.nodes.user_channel import check_paths
+from modem.plugins.kinds import as_text, names_of
 from modem.runtime.report import Counts, add_counts, ebn0_db_of
 from modem.scenario.keys import at_snr, changed, keys_of, value_of
 from modem.scenario.model import HOPS, PATHS, Scenario

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from modem.errors import InputError
 from modem.files import write_csv
+from modem.frame.plugin_use import check_used
 from modem.measure.rows import Row
 from modem.measure.streams import Batch, measure
 from modem.measure.sweep.folder import TABLE, Journal, Results, open_for_sweep
 from modem.measure.sweep.plan import SCHEMES, Budget, Design, Point
 from modem.measure.workers import Pool, check_portable, open_pool, result_of
-from modem.nodes.plugin import Plugins, described
-from modem.nodes.plugin_rules import check_used
-from modem.nodes.user_channel import Channels
+from modem.plugins.channel import Channels
+from modem.plugins.plugin import Plugins, described
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of
 

@@ -21,7 +21,7 @@ from modem.errors import InputError, LinkError
 from modem.io.endpoints import ANY_FREE_PORT, Endpoint, endpoint
 from modem.io.ports import Control
 from modem.io.streams import Receiver, Sender, Tap
-from modem.nodes.plugin import unpacked
+from modem.plugins.plugin import unpacked
 from modem.runtime.job import Job
 from modem.runtime.live.pacing import Pacer
 from modem.runtime.live.pumps import Ending, pump_destination, pump_relay, pump_source

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Samples
+from modem.diagnosis.tuning_causes import Evidence, tuning_notes
 from modem.errors import InputError
+from modem.frame.layout import Layout
 from modem.io.capture.resampling import check_ratio
 from modem.nodes.channels import hop_delay_samples
-from modem.nodes.layout import Layout
-from modem.nodes.listener import pulse_of
 from modem.notes import Kind, Note
 from modem.phy.sync.folding import symmetry
 from modem.phy.sync.preamble import preamble_symbols
 from modem.phy.tuning import CausalTuner, Given, KnownSignal, Tuner
-from modem.runtime.reception.causes import Evidence, tuning_notes
+from modem.receiver.listener import pulse_of
 from modem.runtime.report import Outcome
 from modem.runtime.stages import NO_GOOD_FRAME
 from modem.scenario.model import Scenario
@@ -149,7 +149,7 @@ class Reception:
         outcome.fields |= self.fields()
         stated = self._stated
         fixed = not stated.exact and (stated.shift_hz is not None or stated.swap_iq is not None)
-        causes = self.evidence.causes(outcome, fixed)
+        causes = self.evidence.causes(outcome.counts, outcome.fields.get("complete", True), fixed)
         own = outcome.notes
         if causes:  # they say more than the stage's guess
             own = [n for n in own if not (isinstance(n, Note) and n.kind is NO_GOOD_FRAME)]

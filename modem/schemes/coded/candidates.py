@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 
 from modem.errors import InputError
+from modem.estimates.fading import fades
+from modem.estimates.prediction import AFFORDABLE, highest_rate
+from modem.estimates.redundancy import Split
 from modem.scenario.keys import changed
 from modem.scenario.model import MIN_RATE
 from modem.schemes.coded.layout import CodedHop, CodedLayout, lay_out
@@ -12,9 +15,6 @@ from modem.schemes.coded.prediction import (
     word_hazard_at_destination,
     word_hazard_at_relay,
 )
-from modem.schemes.fading import fades
-from modem.schemes.prediction import AFFORDABLE, highest_rate
-from modem.schemes.redundancy import Split
 from modem.schemes.scheme import HopOption, SearchSpec, Settings
 
 # A relay that has lost its place must decode the word too. It seldom has to, and a failure costs

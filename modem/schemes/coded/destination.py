@@ -9,21 +9,21 @@ import numpy as np
 from scipy.special import expit
 
 from modem.arrays import Bits, Reals
-from modem.nodes.burst import BurstReceiver, Occupancy, Synchronised, rehearsal_window
+from modem.frame.layout import MARKS
 from modem.nodes.destination import Destination, Frames, heard_in
-from modem.nodes.follower import Followed, Follower
-from modem.nodes.frame_search import detect_frame, make_frame_search
-from modem.nodes.layout import MARKS
-from modem.nodes.listener import lock_at_origin, pulse_of
-from modem.nodes.sighting import Sighter, Sighting, Timetable
-from modem.nodes.user_llrs import UserDetector
 from modem.phy.buffer import Window
-from modem.phy.following.model import MovingChannel
 from modem.phy.modulation.demapping import presence
 from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.sync.equaliser import ChannelEstimate, Filtered, equalise
 from modem.phy.sync.lock import Lock
 from modem.phy.sync.matched_filter import Slots
+from modem.phy.taps.model import MovingChannel
+from modem.plugins.llrs import UserDetector
+from modem.receiver.burst import BurstReceiver, Occupancy, Synchronised, rehearsal_window
+from modem.receiver.detect import detect_frame, make_frame_search
+from modem.receiver.follower import Followed, Follower
+from modem.receiver.listener import lock_at_origin, pulse_of
+from modem.receiver.sighting import Sighter, Sighting, Timetable
 from modem.schemes.coded.layout import CodedLayout
 from modem.schemes.coded.payload import Payload
 from modem.schemes.coded.switching import after_turnaround, cut_samples, relay_sends

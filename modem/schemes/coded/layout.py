@@ -16,8 +16,8 @@ import numpy as np
 
 from modem.arrays import Bits, Indices
 from modem.errors import InputError
-from modem.nodes.layout import MARKS, OVERHEAD_BYTES, CodeChoice, Layout, LinkFormat
-from modem.nodes.pilot_grid import PilotGrid
+from modem.frame.layout import MARKS, OVERHEAD_BYTES, CodeChoice, Layout, LinkFormat
+from modem.frame.pilot_grid import PilotGrid
 from modem.phy.fec.nr_ldpc import NrLdpc
 from modem.phy.modulation.constellations import Signal
 from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, Scenario

@@ -6,19 +6,19 @@ import numpy as np
 from scipy.special import expit
 
 from modem.arrays import Bits, Flags, Samples
-from modem.nodes.burst import BurstReceiver, Occupancy
-from modem.nodes.follower import Followed, Follower
-from modem.nodes.layout import MARKS
-from modem.nodes.listener import Listener
-from modem.nodes.packets import PacketFormat
-from modem.nodes.sighting import Sighter, Sighting, Timetable
+from modem.frame.layout import MARKS
+from modem.frame.packets import PacketFormat
 from modem.phy.buffer import Window
-from modem.phy.following.model import MovingChannel
 from modem.phy.modulation.demapping import presence
 from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.sync.equaliser import ChannelEstimate, equalise
 from modem.phy.sync.lock import Lock
 from modem.phy.sync.matched_filter import Slots, SymbolClock
+from modem.phy.taps.model import MovingChannel
+from modem.receiver.burst import BurstReceiver, Occupancy
+from modem.receiver.follower import Followed, Follower
+from modem.receiver.listener import Listener
+from modem.receiver.sighting import Sighter, Sighting, Timetable
 from modem.schemes.coded.layout import CodedLayout
 from modem.schemes.coded.payload import Payload
 from modem.schemes.coded.switching import blank, deaf_samples, heard_shares

@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Reals
-from modem.nodes.burst import (
+from modem.nodes.destination import Destination, Frames, heard_in
+from modem.nodes.relay import ON_TIME_SYMBOLS
+from modem.phy.buffer import Window
+from modem.phy.sensing import energy_ratios
+from modem.phy.soft_symbols import SoftSymbols
+from modem.phy.sync.equaliser import ChannelEstimate, equalise
+from modem.phy.sync.lock import Lock, new_sync
+from modem.phy.sync.matched_filter import Slots
+from modem.plugins.llrs import UserDetector
+from modem.receiver.burst import (
     GAIN_ERROR,
     BurstReceiver,
     Occupancy,
@@ -18,18 +27,9 @@ from modem.nodes.burst import (
     if_gain_moves,
     rehearsal_window,
 )
-from modem.nodes.combining import Combiner, Packet, is_heard
-from modem.nodes.destination import Destination, Frames, heard_in
-from modem.nodes.frame_search import detect_frame, make_frame_search, next_frame_by_either
-from modem.nodes.listener import Listener, lock_at_origin
-from modem.nodes.relay import ON_TIME_SYMBOLS
-from modem.nodes.user_llrs import UserDetector
-from modem.phy.buffer import Window
-from modem.phy.sensing import energy_ratios
-from modem.phy.soft_symbols import SoftSymbols
-from modem.phy.sync.equaliser import ChannelEstimate, equalise
-from modem.phy.sync.lock import Lock, new_sync
-from modem.phy.sync.matched_filter import Slots
+from modem.receiver.combining import Combiner, Packet, is_heard
+from modem.receiver.detect import detect_frame, make_frame_search, next_frame_by_either
+from modem.receiver.listener import Listener, lock_at_origin
 from modem.schemes.coded.layout import CodedLayout
 from modem.schemes.coded.payload import Payload
 from modem.schemes.coded.word import Decoded, WordCode

@@ -5,16 +5,16 @@ import functools
 import numpy as np
 
 from modem.arrays import Bits, Indices, Reals, Samples
+from modem.frame.coding import Flow
+from modem.frame.layout import MARKS
 from modem.jit import kernel
-from modem.nodes.coding import Flow
-from modem.nodes.combining import split_codeword
-from modem.nodes.layout import MARKS
-from modem.nodes.listener import pulse_of
 from modem.phy.modulation.mapping import make_alphabet, map_bits
 from modem.phy.modulation.pulse import send_symbols
 from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.sync.preamble import pilot_symbols, preamble_symbols
 from modem.phy.vectors.phasor import f32, scaled
+from modem.receiver.combining import split_codeword
+from modem.receiver.listener import pulse_of
 from modem.schemes.coded.layout import CodedLayout
 
 

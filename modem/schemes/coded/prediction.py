@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from modem.estimates.fading import slot_gains
+from modem.estimates.prediction import Snrs, code_hazard, hazard_of, hop_hazard, usable_information
+from modem.estimates.redundancy import Split
 from modem.phy.modulation.constellations import Layer
 from modem.scenario.model import HOPS, MIN_RATE, Scenario
 from modem.schemes.coded.layout import CodedHop, CodedLayout, Cuts, Word
-from modem.schemes.fading import slot_gains
-from modem.schemes.prediction import Snrs, code_hazard, hazard_of, hop_hazard, usable_information
-from modem.schemes.redundancy import Split
 from modem.theory.coded import coded_frame_error
 from modem.theory.detection import log_likelihood_ratio
 

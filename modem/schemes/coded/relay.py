@@ -8,9 +8,6 @@ stays silent, hears every slot, and decodes the word from the source's pattern o
 import numpy as np
 
 from modem.arrays import Bits, Samples
-from modem.nodes.burst import rehearsal_window
-from modem.nodes.follower import HARMFUL_SWING_DB
-from modem.nodes.listener import lock_at_origin
 from modem.nodes.relay import (
     IN_FRAME,
     ON_TIME_SYMBOLS,
@@ -25,6 +22,9 @@ from modem.nodes.relay import (
 from modem.phy.buffer import has_arrived, until
 from modem.phy.sync.frame_grid import FrameGrid
 from modem.phy.sync.preamble import NEVER
+from modem.receiver.burst import rehearsal_window
+from modem.receiver.follower import HARMFUL_SWING_DB
+from modem.receiver.listener import lock_at_origin
 from modem.schemes.coded.layout import CodedLayout
 from modem.schemes.coded.listening import SourceReader
 from modem.schemes.coded.payload import Payload

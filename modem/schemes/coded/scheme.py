@@ -5,7 +5,10 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from modem.nodes.layout import LinkFormat
+from modem.estimates.fading import chance_above, fades, fading_of
+from modem.estimates.prediction import Prediction, Snrs, snrs_of
+from modem.estimates.redundancy import Split
+from modem.frame.layout import LinkFormat
 from modem.notes import Kind, Note
 from modem.scenario.model import PATHS, Scenario
 from modem.schemes import silence
@@ -18,9 +21,6 @@ from modem.schemes.coded.prediction import (
     word_hazard_at_destination,
     word_hazard_at_relay,
 )
-from modem.schemes.fading import chance_above, fades, fading_of
-from modem.schemes.prediction import Prediction, Snrs, snrs_of
-from modem.schemes.redundancy import Split
 from modem.schemes.scheme import Scheduled
 
 if TYPE_CHECKING:

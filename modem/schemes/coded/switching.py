@@ -10,10 +10,10 @@ import numpy as np
 
 from modem.arrays import Bits, Doubles, Reals, Samples
 from modem.jit import kernel
-from modem.nodes.listener import pulse_of
 from modem.phy.modulation.pulse import MARGIN, PHASES
 from modem.phy.soft_symbols import ERASED, SoftSymbols
 from modem.phy.sync.equaliser import FAINTEST_SHARE
+from modem.receiver.listener import pulse_of
 from modem.schemes.coded.layout import CodedLayout
 
 _SUREST = 25.0  # an LLR, so that products of likelihoods stay in range

@@ -7,14 +7,14 @@ destination takes a frame by either sender's preamble, and decodes what it heard
 import numpy as np
 
 from modem.arrays import Bits
-from modem.nodes.burst import Occupancy, rehearsal_window
-from modem.nodes.combining import Combiner, is_heard, split_codeword
+from modem.frame.layout import Layout
 from modem.nodes.destination import Destination, Frames, heard_in
-from modem.nodes.frame_search import make_frame_search, next_frame_by_either
-from modem.nodes.layout import Layout
-from modem.nodes.listener import lock_at_origin
-from modem.nodes.slot_reader import slots_of
 from modem.phy.buffer import Window
+from modem.receiver.burst import Occupancy, rehearsal_window
+from modem.receiver.combining import Combiner, is_heard, split_codeword
+from modem.receiver.detect import make_frame_search, next_frame_by_either
+from modem.receiver.listener import lock_at_origin
+from modem.receiver.slot_reader import slots_of
 from modem.schemes.conventional.decoding import DecodingRelay
 from modem.schemes.conventional.layout import NO_WORD
 

@@ -5,16 +5,16 @@ from abc import abstractmethod
 import numpy as np
 
 from modem.arrays import Bits, Samples
+from modem.frame.coding import Flow
+from modem.frame.layout import Layout
 from modem.jit import kernel
-from modem.nodes.coding import Flow
-from modem.nodes.layout import Layout
-from modem.nodes.listener import Listener, pulse_of
 from modem.nodes.relay import IN_FRAME, Block, Relay, begin_frame, end_frame, go_deaf, stay_deaf
-from modem.nodes.slot_reader import SlotReader, slots_of
 from modem.phy.buffer import has_arrived
 from modem.phy.modulation.mapping import Alphabet, make_alphabet, map_bits
 from modem.phy.modulation.pulse import send_symbols
 from modem.phy.sync.preamble import pilot_symbols, preamble_symbols
+from modem.receiver.listener import Listener, pulse_of
+from modem.receiver.slot_reader import SlotReader, slots_of
 from modem.schemes.conventional.layout import NO_WORD
 
 

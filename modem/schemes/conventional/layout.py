@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from modem.arrays import Bits, Indices
-from modem.nodes.layout import Layout, LinkFormat, symbols_for
+from modem.frame.layout import Layout, LinkFormat, symbols_for
 from modem.scenario.model import Scenario
 
 NO_WORD = np.zeros(0, np.uint8)

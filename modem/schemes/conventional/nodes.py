@@ -3,8 +3,8 @@
 import numpy as np
 
 from modem.arrays import Bits, Indices
+from modem.frame.layout import Layout
 from modem.jit import kernel
-from modem.nodes.burst import rehearsal_window, search_frequency
 from modem.nodes.forwarding import (
     Forwarder,
     ForwardingRelay,
@@ -13,14 +13,14 @@ from modem.nodes.forwarding import (
     send_preamble,
     send_slot,
 )
-from modem.nodes.frame_search import FrameSearch, next_frame
-from modem.nodes.layout import Layout
-from modem.nodes.listener import Listener, lock_at_origin, needs_frequency, sample_of
 from modem.nodes.relay import IN_FRAME, Block, begin_frame, end_frame, go_deaf, stay_deaf
-from modem.nodes.slot_reader import slots_of
 from modem.nodes.slots import Progress, Rows, SlotDestination, is_unsure, receive_slots
 from modem.nodes.source import Emission, Source
 from modem.phy.buffer import Window, has_arrived, until
+from modem.receiver.burst import rehearsal_window, search_frequency
+from modem.receiver.detect import FrameSearch, next_frame
+from modem.receiver.listener import Listener, lock_at_origin, needs_frequency, sample_of
+from modem.receiver.slot_reader import slots_of
 from modem.schemes.conventional.layout import NO_WORD
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from modem.arrays import Bits
-from modem.nodes.coding import Flow
-from modem.nodes.layout import Layout
+from modem.frame.coding import Flow
+from modem.frame.layout import Layout
 from modem.nodes.source import Emission, Source
 from modem.schemes.conventional.decoding import DecodingRelay, send_burst
 

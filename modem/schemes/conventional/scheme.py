@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from modem.nodes.layout import OVERHEAD_BYTES, LinkFormat
+from modem.estimates import prediction
+from modem.estimates.fading import chance_above, fading_of
+from modem.estimates.prediction import Snrs
+from modem.estimates.redundancy import Split
+from modem.frame.layout import OVERHEAD_BYTES, LinkFormat
 from modem.phy.modulation.constellations import Signal
 from modem.scenario.keys import changed
 from modem.scenario.model import MAX_USER_BYTES, Scenario
-from modem.schemes import prediction
 from modem.schemes.conventional.layout import lay_out
-from modem.schemes.fading import chance_above, fading_of
-from modem.schemes.prediction import Snrs
-from modem.schemes.redundancy import Split
 from modem.schemes.scheme import HopOption, Scheduled, Scheme, SearchSpec, Settings
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 
-from modem.nodes.layout import CodeChoice
+from modem.frame.layout import CodeChoice
 from modem.schemes.dyck.layout import ANNOUNCED_BITS
 from modem.schemes.scheme import HopOption, SearchSpec, Settings
 from modem.timecode.counting import MAX_PAIRS, whole_bits

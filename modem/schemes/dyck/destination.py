@@ -6,7 +6,6 @@ import numpy as np
 
 from modem.arrays import Bits, Doubles, Flags, Indices, Reals, Samples
 from modem.jit import inline, kernel
-from modem.nodes.frame_search import FrameSearch, next_frame
 from modem.nodes.slots import Progress, Rows, SlotDestination, is_unsure, receive_slots
 from modem.phy.buffer import Window
 from modem.phy.modulation.pulse import matched_run
@@ -19,6 +18,7 @@ from modem.phy.sensing import (
     window_ratios,
 )
 from modem.phy.sync.timing import steps_to
+from modem.receiver.detect import FrameSearch, next_frame
 from modem.schemes.dyck.lattice import (
     Scratch,
     best_word,

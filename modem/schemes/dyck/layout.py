@@ -8,7 +8,7 @@ import numpy as np
 
 from modem.arrays import Bits, Indices
 from modem.errors import InputError
-from modem.nodes.layout import MARKS, OVERHEAD_BYTES, Layout, LinkFormat, symbols_for
+from modem.frame.layout import MARKS, OVERHEAD_BYTES, Layout, LinkFormat, symbols_for
 from modem.phy.modulation.constellations import Layer
 from modem.scenario.model import HOPS, Scenario
 from modem.timecode.concatenated import components

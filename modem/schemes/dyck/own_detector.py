@@ -4,17 +4,17 @@ import numpy as np
 
 from modem.arrays import Bits, Reals, Samples
 from modem.jit import kernel
-from modem.nodes.burst import at_likeliest_carrier, rehearsal_window
-from modem.nodes.frame_search import FrameSearch, detect_frame
-from modem.nodes.listener import Listener, lock_at_origin
 from modem.nodes.slots import Progress, Rows, is_unsure
-from modem.nodes.user_llrs import UserDetector
 from modem.phy.buffer import Window
 from modem.phy.modulation.pulse import matched_run
 from modem.phy.sensing import energy_ratios
 from modem.phy.sync.equaliser import Filtered
 from modem.phy.sync.matched_filter import Slots
 from modem.phy.sync.timing import steps_to
+from modem.plugins.llrs import UserDetector
+from modem.receiver.burst import at_likeliest_carrier, rehearsal_window
+from modem.receiver.detect import FrameSearch, detect_frame
+from modem.receiver.listener import Listener, lock_at_origin
 from modem.schemes.dyck.destination import DyckDestination
 from modem.schemes.dyck.lattice import best_word
 from modem.schemes.dyck.layout import DyckLayout

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from modem.nodes.layout import Signals
+from modem.estimates.prediction import hazard_of, uncoded_ber
+from modem.frame.layout import Signals
 from modem.notes import Kind, Note
 from modem.phy.modulation.constellations import Signal
 from modem.scenario.model import Scenario, snr_db_of, snr_of
 from modem.schemes.dyck.layout import DyckLayout, Timing
-from modem.schemes.prediction import hazard_of, uncoded_ber
 from modem.theory.detection import overlap, sensing_errors
 from modem.theory.error_rates import q_function
 from modem.timecode.concatenated import components

@@ -8,7 +8,6 @@ from modem.arrays import Bits, Reals, Record, new_record
 from modem.jit import inline, kernel
 from modem.nodes.forwarding import Forwarder, ForwardingRelay, hear_slot, send_preamble, send_slot
 from modem.nodes.held import current_row
-from modem.nodes.listener import Listener, sample_of
 from modem.nodes.relay import (
     IN_FRAME,
     ON_TIME_SYMBOLS,
@@ -21,6 +20,7 @@ from modem.nodes.relay import (
 from modem.phy.buffer import has_arrived, until
 from modem.phy.sensing import threshold, threshold_table, window_energy
 from modem.phy.sync.preamble import NEVER
+from modem.receiver.listener import Listener, sample_of
 from modem.schemes.dyck.lattice import FREE, forced_slot
 from modem.schemes.dyck.layout import DyckLayout, Timing
 

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from modem.nodes.user_llrs import UserDetector
+from modem.estimates.fading import chance_above, fading_of
+from modem.estimates.prediction import Prediction, Snrs, predict
 from modem.notes import Kind, Note
 from modem.phy.modulation.constellations import Layer
+from modem.plugins.llrs import UserDetector
 from modem.scenario.model import HOPS, PATHS, Scenario
 from modem.schemes import silence
 from modem.schemes.dyck.candidates import candidates
 from modem.schemes.dyck.layout import DyckLayout, frame_bits, lay_out, refusals
 from modem.schemes.dyck.prediction import close_levels, relay_hazards, swaps_per_frame
-from modem.schemes.fading import chance_above, fading_of
-from modem.schemes.prediction import Prediction, Snrs, predict
 from modem.schemes.scheme import Referee, Scheduled
 from modem.theory.rates import signal_time_rate
 

@@ -6,8 +6,8 @@ from support import link
 from synthetic import assert_unbiased, assert_variance, received, symbols_of
 
 from modem.jit import kernel
-from modem.nodes.listener import hear, lock_at_peak, make_listener
 from modem.phy.sync import carrier_loop, timing
+from modem.receiver.listener import hear, lock_at_peak, make_listener
 from modem.schemes import layout_of
 
 COUNT = 2000

@@ -1,0 +1,87 @@
+"""What a user should hear before a scenario runs. None of it stops the run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from modem.frame.layout import Layout
+from modem.notes import Kind, Note
+from modem.scenario.model import HOPS, PATHS, Scenario
+from modem.schemes import scheme_of
+
+_CARRIER_RANGE = 0.008  # of the symbol rate
+
+_OVERLAP = (
+    "at zeta = {zeta:g} the source's two streams overlap or nearly do, so successive cancellation "
+)
+_MOVE_ZETA = ". Move direct.zeta further from an even split"
+STREAMS_OVERLAP = Kind(_OVERLAP + "fails even without noise" + _MOVE_ZETA)
+STREAMS_CLOSE = Kind(_OVERLAP + "has little room for noise" + _MOVE_ZETA)
+CARRIER_TOO_FAR = Kind("receivers miss frames beyond a carrier offset of about {limit}")
+CLOCKS_DRIFT = Kind(
+    "clocks drift by {samples:.1f} samples in a frame, which costs frames: shorten them"
+)
+FEC_UNUSED = Kind("[fec] has no effect without fec.code")
+PATH_LOSS_UNUSED = Kind("[path_loss] has no effect without a distance or a [geometry]")
+
+
+def advice(scenario: Scenario) -> list[Note]:
+    scheme = scheme_of(scenario)
+    layout = scheme.layout
+    return [
+        *scheme.advice(),
+        *_layers(layout),
+        *_beyond_receivers(scenario, layout),
+        *_channels(scenario, layout),
+        *_unused(scenario),
+    ]
+
+
+def _layers(layout: Layout) -> Iterator[Note]:
+    signal = layout.signals.source_at_relay
+    if signal is None or signal.other is None:
+        return
+    coarse, fine = (
+        (signal.other, signal.wanted) if signal.cancels else (signal.wanted, signal.other)
+    )
+    room = _room_to_border(coarse.points, fine.points)
+    if room < fine.spacing / 4:
+        kind = STREAMS_OVERLAP if room < 1e-9 else STREAMS_CLOSE
+        yield kind(zeta=signal.wanted.share)
+
+
+def _room_to_border(coarse: np.ndarray, fine: np.ndarray) -> float:
+    """How near the finer stream brings the coarser one's points to a decision border."""
+    towards = np.subtract.outer(coarse, coarse)[~np.eye(coarse.size, dtype=bool)]
+    pushed = np.multiply.outer(fine, towards.conj() / np.abs(towards)).real
+    return float((np.abs(towards) / 2 - pushed).min())
+
+
+def _beyond_receivers(scenario: Scenario, layout: Layout) -> Iterator[Note]:
+    if any(abs(getattr(scenario, path).carrier_offset) > _CARRIER_RANGE for path in PATHS):
+        yield CARRIER_TOO_FAR(limit=_CARRIER_RANGE)
+    drift = (
+        max(abs(getattr(scenario, hop).clock_error_ppm) for hop in HOPS)
+        * layout.frame_samples
+        / 1e6
+    )
+    if drift > max(1, layout.samples_per_symbol / 4):
+        yield CLOCKS_DRIFT(samples=drift)
+
+
+def _channels(scenario: Scenario, layout: Layout) -> Iterator[Note]:
+    paths = [getattr(scenario, name) for name in PATHS]
+    if any(path.multipath or path.doppler or path.delay_spread_symbols for path in paths):
+        from modem.diagnosis.channel_advice import channel_advice  # it brings the compiler
+
+        yield from channel_advice(scenario, layout)
+
+
+def _unused(scenario: Scenario) -> Iterator[Note]:
+    plain = Scenario.model_validate({})
+    codes = (scenario.fec.code, *(getattr(scenario, hop).code or "none" for hop in HOPS))
+    if scenario.fec != plain.fec and set(codes) == {"none"}:
+        yield FEC_UNUSED()
+    placed = scenario.geometry or any(getattr(scenario, path).distance for path in PATHS)
+    if scenario.path_loss != plain.path_loss and not placed:
+        yield PATH_LOSS_UNUSED()

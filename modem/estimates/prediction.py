@@ -1,0 +1,171 @@
+"""What the closed forms expect of any link, with perfect synchronisation and no fading.
+
+A frame survives if no slot is mistaken and no bit is wrong. Each cause is counted as a hazard,
+-ln of the chance to escape it, so that they add.
+"""
+
+import bisect
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+from modem.estimates.fading import fading_of
+from modem.frame.layout import CodeChoice, Layout
+from modem.phy.fec.tcm import STATES
+from modem.phy.modulation.constellations import Layer, Signal
+from modem.scenario.model import MAX_RATE, MIN_RATE, PATHS, USER_CODE, Scenario
+from modem.theory.coded import coded_frame_error, tcm_frame_error
+from modem.theory.error_rates import (
+    bit_error_rate,
+    bit_information,
+    symbol_error_rate,
+    union_bounds,
+)
+
+AFFORDABLE = 0.003  # the hazard at which a code's rate is worth about as much as its losses
+# With less information on a burst's phase, noise often gives a stronger tone than the carrier does.
+_LEAST_ON_PHASE = 600
+_WITHIN_PEAK = 0.7  # of its width: folding's error must be less, for the grid to sharpen it
+_RATES = [f"{step / 500:g}" for step in range(25, 476)]
+_NEAR_STEPS = 4
+
+
+class Snrs(NamedTuple):
+    """Es/N0 of each path, as a power ratio."""
+
+    first: float
+    second: float
+    direct: float
+
+    def less(self, *margins_db: float) -> "Snrs":
+        return Snrs(*(snr / 10 ** (db / 10) for snr, db in zip(self, margins_db, strict=True)))
+
+
+class Prediction(NamedTuple):
+    fer: float
+    ber: float  # as if there were no code
+    goodput_bits_per_symbol: float
+
+
+def snrs_of(scenario: Scenario) -> Snrs:
+    """The means. That of a path which echoes or moves is its flat equivalent's."""
+    return Snrs(*(fading_of(scenario, path).mean for path in PATHS))
+
+
+def predict(
+    layout: Layout, snrs: Snrs, wrong_word: float = 0.0, derailing: float = 0.0
+) -> Prediction:
+    """`wrong_word` is the hazard of any wrong slot, and `derailing` of one that ruins the rest."""
+    payload_hazard, payload_ber = _payload(layout, snrs.first, snrs.second)
+    direct_hazard = direct_ber = 0.0
+    if layout.direct_bits and (direct := layout.signals.source_at_destination):
+        direct_hazard = hop_hazard(direct, snrs.direct, layout.direct_code, layout.direct_bits)
+        direct_ber = uncoded_ber(direct, snrs.direct)
+    hazard = wrong_word + payload_hazard + direct_hazard
+    wrong_bits = (
+        layout.time_bits * _ruined(wrong_word) / 2
+        + layout.payload_bits * (payload_ber + _ruined(derailing) * (0.5 - payload_ber))
+        + layout.direct_bits * direct_ber
+    )
+    goodput = math.exp(-hazard) * layout.error_free_goodput
+    return Prediction(-math.expm1(-hazard), wrong_bits / layout.packet_bits, goodput)
+
+
+def hazard_of(chance: float) -> float:
+    return -math.log1p(-min(chance, 1 - 1e-15))
+
+
+def _ruined(hazard: float) -> float:
+    """The expected share of a frame that comes after its first wrong slot."""
+    return 1 + math.expm1(-hazard) / hazard if hazard > 1e-4 else hazard / 2
+
+
+def uncoded_ber(signal: Signal, snr: float) -> float:
+    layer = signal.wanted
+    return union_bounds(layer, snr)[1] if layer.is_listed else bit_error_rate(layer, snr)
+
+
+def hop_hazard(signal: Signal, snr: float, code: CodeChoice, info_bits: int) -> float:
+    """The hazard of one hop that is decoded at its end."""
+    layer = signal.wanted
+    if code.name == "none":
+        wrong = union_bounds(layer, snr)[0] if layer.is_listed else symbol_error_rate(layer, snr)
+        return info_bits / layer.bits * hazard_of(wrong)
+    if code.name == "tcm":
+        return hazard_of(tcm_frame_error(layer.bits, code.states or STATES[0], info_bits, snr))
+    return code_hazard(layer, code, info_bits, usable_information(layer, snr, info_bits))
+
+
+def usable_information(layer: Layer, snr: float, info_bits: int) -> float:
+    """In a soft bit of a packet of that size, with what a shaped carrier's error takes from it.
+
+    Shaping makes the points look round. With the information J on the phase in each of N symbols,
+    a line through the phases errs by 2 / (J N) on average, which acts as noise.
+    """
+    if layer.entropy is not None:
+        from modem.phy.sync.folding import likelihood_weights
+        from modem.phy.sync.grid_fit import grid_information, peak_width
+
+        symbols = float(f"{info_bits / math.log2(1 + snr):.1g}")
+        on_phase = likelihood_weights(Signal(layer), 1 / snr, 1.0).information * symbols
+        if on_phase < _LEAST_ON_PHASE:
+            return 0.0
+        if 2 / on_phase < (_WITHIN_PEAK * peak_width(layer)) ** 2:
+            on_phase += grid_information(layer, 1 / snr) * symbols
+        snr = 1 / (1 / snr + 2 / on_phase)
+    return bit_information(layer, snr)
+
+
+def code_hazard(layer: Layer, code: CodeChoice, info_bits: int, information: float) -> float:
+    """A shaped code's bits are in no order of reliability, as QPSK's are not."""
+    ordered_bits = layer.bits if layer.entropy is None else 2
+    name, rate = _estimated_as(code)
+    return hazard_of(
+        coded_frame_error(name, rate, info_bits, information, bits_per_symbol=ordered_bits)
+    )
+
+
+def _estimated_as(code: CodeChoice) -> tuple[str, str]:
+    """Nothing is known of a user's code. Taking it for a strong one only puts trials in order."""
+    if code.name != USER_CODE:
+        return code.name, code.rate
+    return "nr-ldpc", str(min(max(Fraction(code.rate), MIN_RATE), MAX_RATE))
+
+
+def highest_rate(works: Callable[[str], bool], near: str | None = None) -> str:
+    """The highest of nr-ldpc's rates, in steps of 0.002, that works. If none does, the lowest.
+
+    Where it is known to be `near` some rate, only a few steps on each side are tried.
+    """
+    low, high = 1, len(_RATES)
+    if near:
+        low = max(_RATES.index(near) - _NEAR_STEPS, 0) + 1
+        high = min(low + 2 * _NEAR_STEPS - 1, high)
+    return _RATES[bisect.bisect_left(_RATES, True, low, high, key=lambda r: not works(r)) - 1]
+
+
+def _payload(layout: Layout, first_snr: float, second_snr: float) -> tuple[float, float]:
+    """The payload's hazard, and its uncoded BER."""
+    first, second, _ = layout.signals
+    if first is None or second is None:
+        return 0.0, 0.0
+    code = layout.first_code
+    bits = layout.payload_bits
+    if layout.forwarding == "amplify":
+        snr = first_snr * second_snr / (first_snr + second_snr + 1)
+        return hop_hazard(second, snr, code, bits), uncoded_ber(second, snr)
+    p1 = uncoded_ber(first, first_snr)
+    p2 = uncoded_ber(second, second_snr)
+    ber = p1 + p2 - 2 * p1 * p2
+    if layout.forwarding == "decode" or code.name == "none":
+        hazards = (
+            hop_hazard(first, first_snr, code, bits),
+            hop_hazard(second, second_snr, layout.second_code, bits),
+        )
+        return sum(hazards), ber
+    if code.name == "tcm":  # the relay's wrong symbols cost it nearly all of its gain
+        return hop_hazard(first, first_snr, code._replace(name="none"), bits), ber
+    sliced = 1 + sum(p * math.log2(p) for p in (p1, 1 - p1) if p > 0)
+    information = sliced * bit_information(second.wanted, second_snr)
+    return hazard_of(coded_frame_error(*_estimated_as(code), bits, information)), ber

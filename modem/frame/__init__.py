@@ -1,0 +1,1 @@
+"""What is sent: layouts, slot maps, packets, coding, and the table of what is refused."""

@@ -1,0 +1,71 @@
+"""Which links each plug-in changes, and which it can't serve."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any
+
+from modem.errors import InputError
+from modem.frame.layout import Layout
+from modem.plugins.kinds import KINDS
+from modem.plugins.plugin import Plugins
+from modem.scenario.model import PATHS, USER_CODE
+
+NO_CODE = (
+    f'this link has the code "{USER_CODE}", and a scenario or a recording never holds one. Give it '
+    'with --plugin code=FILE.py:NAME, or in Python with plugins={"code": function}'
+)
+_WHY_IDLE = {
+    "code": f'no hop has the code "{USER_CODE}": set fec.code = "{USER_CODE}", and fec.rate',
+    "detector": "the conventional link has no word to detect",
+}
+
+
+def has_user_code(layout: Layout) -> bool:
+    bits = layout.payload_bits, layout.payload_bits, layout.direct_bits
+    return any(
+        code.name == USER_CODE for code, used in zip(layout.codes, bits, strict=True) if used
+    )
+
+
+def acting(layout: Layout, plugins: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that change this link. A sweep's other points, and its baseline, may have no use."""
+    idle = {"code": not has_user_code(layout), "detector": not layout.word_slots}
+    return {kind: plugin for kind, plugin in plugins.items() if not idle.get(kind)}
+
+
+def at_node(role: str, layout: Layout) -> Plugins:
+    """Those of a layout's plug-ins that bear on what a node reports."""
+    kinds = {"source": ["code"], "relay": ["code", "demapper"] * layout.decodes}.get(role, KINDS)
+    return {kind: plugin for kind, plugin in layout.plugins.items() if kind in kinds}
+
+
+def check_used(layouts: Iterable[Layout], plugins: Plugins) -> None:
+    """Refuse a plug-in that changes none of a job's links, since its results would mislead."""
+    used = {kind for layout in layouts for kind in acting(layout, plugins)}
+    for kind, plugin in plugins.items():
+        if kind not in used:
+            raise InputError(f"the {kind} {plugin.name} would not be used, as {_WHY_IDLE[kind]}")
+
+
+def plugin_conflicts(layout: Layout, kinds: Collection[str]) -> Iterator[str]:
+    """The reasons why a link can't run with just these kinds of plug-in."""
+    if has_user_code(layout) and "code" not in kinds:
+        yield NO_CODE
+    if "demapper" in kinds and any(code.name == "tcm" for code in layout.codes):
+        yield "tcm decodes symbols, and has no use for a demapper's LLRs: choose another code"
+    shaped = {
+        "demapper": layout.first_code.shaping_entropy or layout.second_code.shaping_entropy,
+        "detector": layout.second_code.shaping_entropy,
+    }
+    for kind in kinds:
+        if shaped.get(kind):
+            yield (
+                f"a {kind} is given the points and not how often each is sent, so it can't serve "
+                "a shaped hop: unset shaping_entropy"
+            )
+
+
+def check_paths(layout: Layout, own: Collection[str]) -> None:
+    """Refuse a user's channel on a path that carries nothing."""
+    for name, signal in zip(PATHS, layout.signals, strict=True):
+        if name in own and not signal:
+            raise InputError(f"a channel is given for {name}, which this link doesn't use")

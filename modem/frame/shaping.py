@@ -1,0 +1,61 @@
+"""What a shaped hop needs of the rest of a scenario."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+from modem.frame.layout import layer_of
+from modem.phy.modulation.constellations import Layer
+from modem.scenario.model import HOPS, Scenario
+
+_LEAST_BITS = 4  # QPSK has one amplitude, and so nothing to shape
+_MOST_SHAPED_AWAY = 2  # bits: with less entropy than that, the next smaller QAM does better
+_LEAST_ENTROPY = 2.5  # the two signs, and a little more
+
+
+def can_shape(layer: Layer) -> bool:
+    return layer.is_square and layer.bits >= _LEAST_BITS
+
+
+def suits_shaping(layer: Layer) -> bool:
+    """Whether it can have the entropy that it has."""
+    return can_shape(layer) and least_entropy(layer.bits) <= (layer.entropy or 0) <= layer.bits
+
+
+def least_entropy(bits_per_symbol: int) -> float:
+    return max(bits_per_symbol - _MOST_SHAPED_AWAY, _LEAST_ENTROPY)
+
+
+def least_rate(bits_per_symbol: int) -> Fraction:
+    """Parity can only go into the two signs."""
+    return Fraction(bits_per_symbol - 2, bits_per_symbol)
+
+
+def shaping_conflicts(scenario: Scenario) -> Iterator[str]:
+    for name in HOPS:
+        hop = getattr(scenario, name)
+        if hop.shaping_entropy is not None:
+            for reason in _reasons(scenario, name):
+                yield f"{name}.shaping_entropy = {hop.shaping_entropy:g}: {reason}"
+
+
+def _reasons(scenario: Scenario, name: str) -> Iterator[str]:
+    hop = getattr(scenario, name)
+    layer = layer_of(hop)
+    rate = hop.rate or scenario.fec.rate
+    if not can_shape(layer):
+        yield f"shaping is for 16qam, 64qam, 256qam and 1024qam, not for {layer.name}"
+    if (hop.code or scenario.fec.code) != "nr-ldpc":
+        yield 'shaping is built on NR LDPC: set fec.code = "nr-ldpc"'
+    if scenario.relay.forwarding != "decode":
+        yield 'the relay must undo the shaping: set relay.forwarding = "decode"'
+    if scenario.direct.combining:
+        yield "a relay that adds parity has no amplitudes to shape: unset this, or direct.combining"
+    if scenario.direct.zeta not in (None, 1):
+        yield "shaping is for a source that sends one stream, to the relay: unset direct.zeta"
+    if not suits_shaping(layer):
+        yield f"{layer.name} can have from {least_entropy(layer.bits):g} to {layer.bits} bits"
+    if Fraction(rate) < least_rate(layer.bits):
+        yield (
+            f"parity bits can only be the symbols' signs, so {layer.name} needs a rate of "
+            f"{least_rate(layer.bits)} or more, and has {rate}"
+        )

@@ -1,0 +1,1 @@
+"""Users' functions: loading, checking and fingerprinting them."""

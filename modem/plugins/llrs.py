@@ -1,0 +1,119 @@
+"""A demapper or a detector that a user wrote. Both turn one frame's soft symbols into LLRs.
+
+The first frame's are set against our own, to catch the mistakes of convention that would
+otherwise only show as a link that loses everything.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from modem.arrays import Doubles, Reals
+from modem.errors import InputError
+from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Layer
+from modem.phy.soft_symbols import SoftSymbols
+from modem.plugins.plugin import Plugin, projection
+
+_ERASED_NOISE = 1e6  # in place of infinity, which the user's arithmetic would turn into NaNs
+_SUREST = 1e6  # an LLR. Infinite ones are taken as this
+_LEAST_EVIDENCE = 16.0  # sure LLRs of each sign, or their worth in unsure ones, before a verdict
+_ALIKE = 0.8  # an agreement, from -1 to 1. Unrelated LLRs have 0
+_PROBE_SYMBOLS = 256
+_PROBE_NOISES = (0.03, 0.3)
+
+
+class _UserLlrs(Plugin):
+    meaning: ClassVar[str]  # of an LLR
+    form: ClassVar[str]  # of the array
+
+    def llrs(self, symbols: SoftSymbols, layer: Layer, ours: Callable[[], Reals]) -> Reals:
+        """For one frame, in a flat array as `ours` gives. An erased symbol's are 0."""
+        llr = self._call(symbols, layer)
+        if layer not in self._vetted:
+            soft_signs = np.tanh(ours().reshape(llr.shape) / 2, dtype=float)
+            if min(side.sum() for side in _sides(soft_signs)) >= _LEAST_EVIDENCE:
+                self._vet(llr, soft_signs)
+                self._vetted.add(layer)
+        return llr.astype(np.float32).ravel()
+
+    def probe(self) -> Iterator[float]:
+        """Its LLRs for a spiral of symbols, with each constellation that it can take."""
+        steps = np.arange(_PROBE_SYMBOLS)
+        spiral = 1.5 * steps / _PROBE_SYMBOLS * np.exp(1j * steps)
+        for modulation in BITS_PER_SYMBOL:
+            for noise in _PROBE_NOISES:
+                symbols = SoftSymbols.in_noise(spiral.astype(np.complex64), noise)
+                with contextlib.suppress(InputError):
+                    yield projection(np.arcsinh(self._call(symbols, Layer(modulation))))
+
+    @classmethod
+    def shape(cls, symbols: int, bits: int) -> tuple[int, ...]:
+        return (symbols,)
+
+    @functools.cached_property
+    def _vetted(self) -> set[Layer]:
+        return set()
+
+    def _call(self, symbols: SoftSymbols, layer: Layer) -> Doubles:
+        """The user gets copies in double precision, whose exponentials underflow far later."""
+        values = symbols.values.astype(complex)
+        noise = np.minimum(symbols.noise.astype(float), _ERASED_NOISE)
+        with self.blamed():
+            result = self.make(values, noise, np.array(layer.points))
+        shape = self.shape(values.size, layer.bits)
+        llr = self.checked(result, shape, f"real LLRs, {self.form}", "iuf")
+        llr = np.clip(llr.astype(float), -_SUREST, _SUREST)
+        llr[np.isinf(symbols.noise)] = 0
+        return llr
+
+    def _vet(self, llr: Doubles, soft_signs: Doubles) -> None:
+        if _agreement(llr, soft_signs) < -_ALIKE:
+            raise InputError(
+                f"the {self.kind} {self.name} has its sign convention the wrong way round: its "
+                f"LLRs are against nearly all that the symbols show. An LLR is {self.meaning}"
+            )
+        if llr.min() >= 0 and llr.max() <= 1 and abs(_agreement(llr - 0.5, soft_signs)) > _ALIKE:
+            raise InputError(
+                f"the {self.kind} {self.name} returned only values from 0 to 1, as decisions or "
+                f"probabilities are. It must return LLRs: {self.meaning}"
+            )
+
+
+def _agreement(llr: Doubles, soft_signs: Doubles) -> float:
+    """1 if the signs are all ours, and -1 if none is. Each counts as much as ours is sure.
+
+    Our two signs weigh the same, so LLRs that lean one way throughout get 0.
+    """
+    positive, negative = (np.average(np.sign(llr), weights=side) for side in _sides(soft_signs))
+    return float(positive - negative) / 2
+
+
+def _sides(soft_signs: Doubles) -> tuple[Doubles, Doubles]:
+    return np.maximum(soft_signs, 0), np.maximum(-soft_signs, 0)
+
+
+class UserDemapper(_UserLlrs):
+    kind = "demapper"
+    meaning = "log P(0)/P(1), so a positive one stands for a 0"
+    form = "a row for each symbol and a column for each of its bits"
+
+    @classmethod
+    def shape(cls, symbols: int, bits: int) -> tuple[int, ...]:
+        return symbols, bits
+
+    def _vet(self, llr: Doubles, soft_signs: Doubles) -> None:
+        super()._vet(llr, soft_signs)
+        if _agreement(llr, soft_signs) < _ALIKE < _agreement(llr[:, ::-1], soft_signs):
+            raise InputError(
+                f"the demapper {self.name} has each symbol's bits in the reverse order. A point's "
+                "index is its label, and the first column is for the highest bit"
+            )
+
+
+class UserDetector(_UserLlrs):
+    kind = "detector"
+    meaning = "log p(R sends) / p(R doesn't), so a positive one stands for the relay's symbol"
+    form = "one for each symbol"

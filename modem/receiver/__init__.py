@@ -1,0 +1,1 @@
+"""The receiver for frames that have arrived whole."""

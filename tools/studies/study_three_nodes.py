@@ -1,0 +1,131 @@
+"""The measurements behind docs/three-nodes.md: prints its tables and redraws its figures.
+
+    python tools/studies/study_three_nodes.py DIR [points diversity fading map]
+
+All of them take about an hour of one core. Results that DIR holds are not measured again.
+"""
+
+import itertools
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Patch
+from study_pay import CODED, FIGURES, ONE_SAMPLE, compared, interval, line
+
+import modem
+from modem.figures.style import COLOURS, new_figure, save_figure
+
+RAYLEIGH = {"fading": "rayleigh", "source_destination.fading": "rayleigh"}
+CONTENDERS = {"direct": "direct path alone", "conventional": "conventional", "coded": "coded"}
+MAP_SNR_DB = 5
+PLACES = (0.1, 0.3, 0.5, 0.7, 0.9)
+EXPONENTS = (2, 3, 4)
+TIE = 0.02  # a lead that is smaller is within the search's own error
+
+
+def points(root: Path) -> None:
+    for snr_db, weaker_db in itertools.product((10, 18), (12, 9, 6)):
+        settings = {"direct.zeta": 1, "source_destination.snr_db": snr_db - weaker_db}
+        (row,) = compared(root / f"points {snr_db} {weaker_db}", settings, snr_db, **CODED)
+        goodputs = (f"{row[f'{name}_goodput']:.3f}" for name in CONTENDERS)
+        limit = f"{row['conventional_limit']:.2f}"
+        line(snr_db, weaker_db, *goodputs, limit, interval(row, "gain_best"))
+
+
+def diversity(root: Path) -> None:
+    """Three Rayleigh paths of equal mean SNR. Short frames make the many fades affordable."""
+    settings = {"direct.zeta": 1, "modulation": "qpsk", "fec.rate": 0.5, "fec.word_rate": 0.05}
+    settings |= {"frame.symbols": 1024, "path_loss.exponent": 0, "geometry.d": 1}
+    scenario = modem.load_scenario("coded", settings | RAYLEIGH | ONE_SAMPLE)
+    rows = modem.sweep(
+        scenario,
+        snr_db="0:20:5",
+        axes={"direct.combining": [True, False]},
+        out=root / "diversity",
+        min_errors=60,
+        max_frames=200_000,
+    )
+    for row in rows:
+        names = "scheme", "direct.combining", "snr_db", "frames_sent"
+        rates = (f"{row[name]:.2e}" for name in ("fer", "fer_low", "fer_high", "outage"))
+        line(*(row[name] for name in names), *rates)
+    save_figure(modem.figure(root / "diversity", kind="fer"), FIGURES / "diversity.png")
+
+
+def fading(root: Path) -> None:
+    """`compare` over two Rayleigh hops, and a grid of rates that meets one set of fades."""
+    settings = {"fading": "rayleigh"} | ONE_SAMPLE
+    for row in compared(root / "fading", settings, (10, 16, 22), **CODED):
+        goodputs = (f"{row[f'{name}_goodput']:.3f}" for name in ("conventional", "coded"))
+        limit = f"{row['conventional_limit']:.3f}"
+        line(row["snr_db"], *goodputs, limit, interval(row, "gain_best"))
+        for name in ("conventional", "coded"):
+            winner = modem.load_scenario(root / "fading" / row[f"{name}_file"])
+            grid = [goodput(each) for each in rates_for(winner.frame.scheme, row["snr_db"])]
+            line(name, row[f"{name}_settings"], f"{goodput(winner):.3f}", np.round(grid, 3))
+
+
+def rates_for(scheme: str, snr_db: float) -> Iterator[modem.Scenario]:
+    """The faded link, with the rates that suit a steady one that is 3 to 10 dB weaker."""
+    for margin_db in range(3, 11):
+        settings = {"frame.scheme": scheme} | ONE_SAMPLE
+        steady = modem.adapt(modem.load_scenario("coded", settings, snr_db=snr_db - margin_db))
+        yield modem.load_scenario(steady, {"fading": "rayleigh"}, snr_db=snr_db)
+
+
+def goodput(scenario: modem.Scenario) -> float:
+    seeded = modem.load_scenario(scenario, seed=1)
+    return modem.run(seeded, frames=600, in_process=True).goodput_bits_per_symbol
+
+
+def map_of_winners(root: Path) -> None:
+    """The relay stands on the line from S to D, and the direct path's SNR is held."""
+    channels = {"AWGN": ({}, 400), "Rayleigh fading": (RAYLEIGH, 800)}
+    figure = new_figure(10.0, 4.0)
+    for axes, (title, (settings, frames)) in zip(
+        figure.subplots(1, 2), channels.items(), strict=True
+    ):
+        cells = np.zeros((len(EXPONENTS), len(PLACES), 4))
+        for (y, exponent), (x, place) in itertools.product(enumerate(EXPONENTS), enumerate(PLACES)):
+            geometry = {"geometry.a": 1, "geometry.kappa": place, "path_loss.exponent": exponent}
+            folder = root / f"map {title} {exponent} {place}"
+            link = {"direct.zeta": 1} | geometry | settings | ONE_SAMPLE
+            (row,) = compared(folder, link, MAP_SNR_DB, frames=frames, **CODED)
+            goodputs = [row[f"{name}_goodput"] for name in CONTENDERS]
+            second, best = np.argsort(goodputs)[-2:]
+            leader, follower = (list(CONTENDERS)[number] for number in (best, second))
+            doubt = np.hypot(
+                goodputs[best] - row[f"{leader}_goodput_low"],
+                row[f"{follower}_goodput_high"] - goodputs[second],
+            )
+            is_tie = goodputs[best] - goodputs[second] < max(doubt, TIE * goodputs[second])
+            cells[y, x] = to_rgba("lightgrey" if is_tie else COLOURS[2 - best], 0.45)
+            texts = [f"{goodput:.2f}" for goodput in goodputs]
+            for number, text in enumerate(texts):
+                weight = "bold" if number == best else "normal"
+                axes.text(x, y + 0.25 * (1 - number), text, ha="center", va="center", weight=weight)
+            line(title, exponent, place, *texts, interval(row, "gain_best"), row["coded_settings"])
+        axes.imshow(cells, origin="lower", aspect="auto")
+        axes.set_xticks(range(len(PLACES)), map(str, PLACES))
+        axes.set_yticks(range(len(EXPONENTS)), map(str, EXPONENTS))
+        axes.set(title=title, xlabel="the relay's place, from S (0) to D (1)")
+        axes.set_ylabel("path-loss exponent")
+        axes.grid(False)
+    names = ["top: the direct path alone", "middle: conventional", "bottom: coded schedule"]
+    keys = [Patch(color=COLOURS[2 - i], alpha=0.45, label=name) for i, name in enumerate(names)]
+    keys.append(Patch(color="lightgrey", alpha=0.45, label="a tie"))
+    figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False)
+    figure.suptitle(f"Goodput and the winner, with the direct path at {MAP_SNR_DB} dB")
+    save_figure(figure, FIGURES / "map.png")
+
+
+if __name__ == "__main__":
+    parts = {"points": points, "diversity": diversity, "fading": fading, "map": map_of_winners}
+    if len(sys.argv) < 2 or set(sys.argv[2:]) - parts.keys():
+        sys.exit(__doc__)
+    for part in sys.argv[2:] or parts:
+        print(part)
+        parts[part](Path(sys.argv[1]))
