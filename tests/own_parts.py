@@ -50,11 +50,11 @@ def our_code(name, rate, modulation):
 
 
 def _as_ours(symbols, noise, points):
-    from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Layer, Signal
+    from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation, Signal
     from modem.phy.soft_symbols import SoftSymbols
 
     name = next(name for name, bits in BITS_PER_SYMBOL.items() if 2**bits == points.size)
-    signal = Signal(Layer(name, round(float(np.mean(np.abs(points) ** 2)), 9)))
+    signal = Signal(Constellation(name, round(float(np.mean(np.abs(points) ** 2)), 9)))
     return SoftSymbols(symbols.astype(np.complex64), noise.astype(np.float32)), signal
 
 

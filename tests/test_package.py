@@ -68,3 +68,9 @@ def test_every_link_in_the_manual_leads_somewhere():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append((page.name, file, anchor))
     assert broken == []
+
+
+def test_no_two_classes_share_a_name():
+    sources = (path.read_text() for path in (ROOT / "modem").rglob("*.py"))
+    names = [name for source in sources for name in re.findall(r"^class (\w+)", source, re.M)]
+    assert {name for name in names if names.count(name) > 1} == set()

@@ -145,11 +145,11 @@ def replay(
     With `tuner=False` the samples go to the node as they are.
     """
     from modem.api.replaying import replay_job
-    from modem.runtime.tuning import Tuning
+    from modem.runtime.tuning import TunerSettings
 
     if not isinstance(tuner, bool | np.bool_):
         raise wrong_type("tuner", "True or False", tuner)
-    tuning = Tuning(
+    tuning = TunerSettings(
         on=bool(tuner),
         shift_hz=number_of(shift_hz, "shift_hz"),
         swap_iq=of_type(swap_iq, bool, "swap_iq", "True, False or None"),

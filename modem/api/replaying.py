@@ -8,7 +8,7 @@ from modem.frame.plugin_use import check_used
 from modem.io.capture import Capture
 from modem.io.capture.members import members_of
 from modem.io.capture.sigmf_pair import pair_paths
-from modem.io.streams import Sender
+from modem.io.streams import StreamOutput
 from modem.notes import Kind, Note
 from modem.plugins.kinds import as_text, names_of
 from modem.runtime.replay import (
@@ -19,7 +19,7 @@ from modem.runtime.replay import (
     sent_copy,
 )
 from modem.runtime.report import Conclusion, Outcome, conclude
-from modem.runtime.tuning import Tuning
+from modem.runtime.tuning import TunerSettings
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of, scheme_with
 
@@ -34,7 +34,7 @@ OTHER_FRAME = Kind("the capture was recorded with other frame settings than thes
 def replay_job(
     setup: Setup,
     capture: Capture,
-    tuning: Tuning,
+    tuning: TunerSettings,
     *,
     role: str | None = None,
     snr_db: float | None = None,
@@ -75,7 +75,7 @@ def replay_job(
     return conclude(replayed.scenario, replayed.outcome, replayed.known_paths)
 
 
-def feed_job(setup: Setup, capture: Capture, sender: Sender, paced: bool) -> Outcome:
+def feed_job(setup: Setup, capture: Capture, sender: StreamOutput, paced: bool) -> Outcome:
     """Send a capture to a running node."""
     scenario, notes = _scenario_for(setup, capture)
     outcome = feed_capture(capture, scenario, sender, paced)

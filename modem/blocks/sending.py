@@ -135,7 +135,7 @@ class Channel:
             )
         loaded = load_scenario(scenario)
         own = user_channels(None if channel is None else {hop: channel})
-        self._channel = channels.Channel(loaded, scheme_of(loaded).layout, hop, own)
+        self._channel = channels.ChannelNode(loaded, scheme_of(loaded).layout, hop, own)
 
     def process(self, block: ArrayLike, direct: ArrayLike | None = None) -> Samples:
         """With a direct link, the second hop also takes the source's samples, as `direct`."""

@@ -8,8 +8,8 @@ import numpy as np
 from modem.arrays import Bits, Samples
 from modem.frame.coding import Flow
 from modem.frame.layout import Layout
-from modem.nodes.source import Source
-from modem.phy.modulation.constellations import Layer
+from modem.nodes.source import SourceNode
+from modem.phy.modulation.constellations import Constellation
 from modem.phy.modulation.mapping import make_alphabet, map_bits
 from modem.receiver.combining import split_codeword
 
@@ -24,7 +24,7 @@ class SentFrame:
     start_sample: int
     sequence: int | None  # of the packet that the destination gets in it; None if there is none yet
     _layout: Layout = field(repr=False)
-    _source: Source = field(repr=False)
+    _source: SourceNode = field(repr=False)
     _entering: Bits = field(repr=False)  # the packet that goes to the relay, as bytes
     _leaving: Bits = field(repr=False)  # the one that goes on from it
 
@@ -86,7 +86,7 @@ class SentFrame:
         return np.unpackbits(packet, count=self._layout.packet_bits)[None]
 
 
-def _mapped(bits: Bits, layer: Layer) -> Samples:
-    symbols = np.empty(bits.size // layer.bits, np.complex64)
-    map_bits(bits, make_alphabet(layer), symbols)
+def _mapped(bits: Bits, constellation: Constellation) -> Samples:
+    symbols = np.empty(bits.size // constellation.bits, np.complex64)
+    map_bits(bits, make_alphabet(constellation), symbols)
     return symbols

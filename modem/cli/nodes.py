@@ -149,7 +149,7 @@ def relay(
     from modem.runtime.job import Job
     from modem.runtime.live.pumps import pump_relay
     from modem.runtime.stages import ENDS_INSIDE_FRAME, RelayStage
-    from modem.runtime.tuning import NOT_TUNED, Tuning
+    from modem.runtime.tuning import NOT_TUNED, TunerSettings
 
     if no_channel:
         settings = [*(settings or []), "source_relay.channel=false"]
@@ -161,7 +161,7 @@ def relay(
     control = options.control_for(peer_timeout, idle_timeout)
     ports = Ports(loaded, control, format, sample_rate, inputs=[input], outputs=[out])
     _check_files(setup, job, inputs=[input], outputs=[out, tap])
-    tuning = Tuning(on=not no_tuner, shift_hz=shift, swap_iq=swap_iq or None)
+    tuning = TunerSettings(on=not no_tuner, shift_hz=shift, swap_iq=swap_iq or None)
     if input == PIPE or out != PIPE:  # otherwise the rate is the output's alone
         tuning.check_rate(sample_rate, loaded)
     announce_compiling()
@@ -228,7 +228,7 @@ def destination(
     from modem.runtime.job import Job
     from modem.runtime.live.pumps import pump_destination
     from modem.runtime.stages import DestinationStage
-    from modem.runtime.tuning import NOT_TUNED, Tuning
+    from modem.runtime.tuning import NOT_TUNED, TunerSettings
 
     if no_channel:
         settings = [*(settings or []), "relay_destination.channel=false"]
@@ -249,7 +249,7 @@ def destination(
     control = options.control_for(peer_timeout, idle_timeout)
     ports = Ports(loaded, control, format, sample_rate, inputs=texts)
     _check_files(setup, job, inputs=texts, outputs=[tap])
-    tuning = Tuning(on=not no_tuner, shift_hz=shift, swap_iq=swap_iq or None)
+    tuning = TunerSettings(on=not no_tuner, shift_hz=shift, swap_iq=swap_iq or None)
     tuning.check_rate(sample_rate, loaded)
     if len(texts) > 1 and tuning.is_stated:
         raise InputError("--shift and --swap-iq tune one stream, and this destination has two")

@@ -124,18 +124,18 @@ class Ports:
         self, text: str, bind: bool, subscribe: bool, format: "RawFormat | None"
     ) -> AbstractContextManager["Input"]:
         from modem.io.pipes import PipeInput
-        from modem.io.streams import Receiver
+        from modem.io.streams import StreamInput
 
         if text == PIPE:
             return nullcontext(PipeInput(0, format or self._format, self._control))
-        return Receiver(endpoint(text, bind, subscribe), self._control, format)
+        return StreamInput(endpoint(text, bind, subscribe), self._control, format)
 
     def _open_output(
         self, text: str, bind: bool, publish: bool, format: "RawFormat"
     ) -> AbstractContextManager["Output"]:
         from modem.io.pipes import PipeOutput
-        from modem.io.streams import Sender
+        from modem.io.streams import StreamOutput
 
         if text == PIPE:
             return nullcontext(PipeOutput(1, format, self._control))
-        return Sender(endpoint(text, bind, publish), self._control)
+        return StreamOutput(endpoint(text, bind, publish), self._control)

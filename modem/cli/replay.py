@@ -62,10 +62,10 @@ def replay(
 ) -> None:
     """Run the destination or the relay on a capture, or feed it to a running node."""
     from modem.io.capture import open_capture
-    from modem.runtime.tuning import Tuning
+    from modem.runtime.tuning import TunerSettings
 
-    tuning = Tuning(on=not no_tuner, shift_hz=shift, swap_iq=swap_iq or None)
-    if feed and (role or receive or out or plugin or snr is not None or tuning != Tuning()):
+    tuning = TunerSettings(on=not no_tuner, shift_hz=shift, swap_iq=swap_iq or None)
+    if feed and (role or receive or out or plugin or snr is not None or tuning != TunerSettings()):
         raise InputError(
             "with --feed the running node does the work: "
             "drop --as, --receive, --out, --plugin, --snr, --shift, --swap-iq and --no-tuner"
@@ -77,11 +77,11 @@ def replay(
     announce_compiling()
     from modem.api.replaying import feed_job, replay_job
     from modem.cli.causes import things_to_check
-    from modem.io.streams import Sender
+    from modem.io.streams import StreamOutput
 
     if feed:
         control = options.control_for(peer_timeout)
-        with Sender(endpoint(feed, not connect_out, pub), control) as sender:
+        with StreamOutput(endpoint(feed, not connect_out, pub), control) as sender:
             outcome = feed_job(setup, capture, sender, paced)
         _print_fed(outcome, as_json)
         return

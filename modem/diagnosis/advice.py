@@ -30,14 +30,14 @@ def advice(scenario: Scenario) -> list[Note]:
     layout = scheme.layout
     return [
         *scheme.advice(),
-        *_layers(layout),
+        *_streams(layout),
         *_beyond_receivers(scenario, layout),
         *_channels(scenario, layout),
         *_unused(scenario),
     ]
 
 
-def _layers(layout: Layout) -> Iterator[Note]:
+def _streams(layout: Layout) -> Iterator[Note]:
     signal = layout.signals.source_at_relay
     if signal is None or signal.other is None:
         return

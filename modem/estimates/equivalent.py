@@ -34,7 +34,7 @@ _MOST_MOMENTS = 16
 _HALF_A_BIT = 8.0  # about the SNR at which a slot tells half a bit of who sent it
 
 
-class Slots(enum.Enum):
+class SlotUse(enum.Enum):
     """Which symbols are sent, and what the receiver hears and knows of that."""
 
     ALL = enum.auto()  # a burst
@@ -44,7 +44,7 @@ class Slots(enum.Enum):
 
 
 @functools.lru_cache(maxsize=256)
-def equivalent(path: Path, waveform: Waveform, snr: float, symbols: int, slots: Slots) -> Fading:
+def equivalent(path: Path, waveform: Waveform, snr: float, symbols: int, slots: SlotUse) -> Fading:
     """For frames of that many symbols, and a receiver that knows the channel."""
     profile = profile_of(path)
     taps = _taps(_gains(profile, path.doppler * symbols), profile, waveform)
@@ -52,7 +52,7 @@ def equivalent(path: Path, waveform: Waveform, snr: float, symbols: int, slots: 
     frames = len(taps) if profile.fades else 1
     sinrs = sinrs.reshape(frames, -1)
     counted = counted.reshape(frames, -1)
-    if slots is Slots.UNKNOWN:
+    if slots is SlotUse.UNKNOWN:
         doubt = np.average(1 / (sinrs + _HALF_A_BIT), axis=1, weights=counted)
         snrs = 1 / doubt - _HALF_A_BIT
     else:
@@ -101,17 +101,17 @@ def _taps(gains: Complexes, profile: Profile, waveform: Waveform) -> Complexes:
     return np.take_along_axis(heard, places, axis=2)
 
 
-def _sinrs(taps: Complexes, slots: Slots) -> tuple[Doubles, Doubles]:
+def _sinrs(taps: Complexes, slots: SlotUse) -> tuple[Doubles, Doubles]:
     """Of each symbol on the ring, in noise of unit power, and 1 for those that count."""
     ring = np.arange(_RING)
     matrix = taps[..., np.subtract.outer(ring, ring)]
     counted = np.ones(taps.shape)
-    powers = counted / 2 if slots is Slots.UNKNOWN else counted
-    if slots in (Slots.OWN, Slots.KNOWN):
+    powers = counted / 2 if slots is SlotUse.UNKNOWN else counted
+    if slots in (SlotUse.OWN, SlotUse.KNOWN):
         orders = _spread_points(taps.size // _RING, range(_RING)).argsort(axis=1)
         counted = powers = counted * (orders % 2).reshape(taps.shape)
     matrix = matrix * np.sqrt(powers)[..., None, :]
-    if slots is Slots.OWN:
+    if slots is SlotUse.OWN:
         matrix *= counted[..., None]
     errors = np.linalg.inv(np.eye(_RING) + matrix.conj().swapaxes(-1, -2) @ matrix)
     sinrs = 1 / np.diagonal(errors, axis1=-2, axis2=-1).real - 1

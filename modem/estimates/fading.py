@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from modem.frame.layout import Layout
-from modem.phy.modulation.constellations import Layer
+from modem.phy.modulation.constellations import Constellation
 from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, PATHS, Path, Scenario, snr_of
 from modem.theory.error_rates import bit_information
 from modem.theory.outage import CURVE_DB, GAUSSIAN, Curve, Fading, Load, Paths, relay_outage
@@ -60,7 +60,7 @@ def slot_gains(scenario: Scenario, name: str) -> tuple[float, float]:
 
 
 def _equivalent(scenario: Scenario, name: str, slots: str) -> Fading:
-    from modem.estimates.equivalent import Slots, equivalent  # it brings the compiler
+    from modem.estimates.equivalent import SlotUse, equivalent  # it brings the compiler
 
     path = getattr(scenario, name)
     bare = Path.model_construct(**{key: getattr(path, key) for key in _PROPAGATION})
@@ -68,7 +68,7 @@ def _equivalent(scenario: Scenario, name: str, slots: str) -> Fading:
     is_coded = scenario.relay.schedule == "coded"
     usual = DEFAULT_FRAME_SYMBOLS if is_coded else frame.pairs * frame.slot_bits
     snr = snr_of(scenario, name) / 10 ** ((_FOLLOWING_DB if path.fades else _STEADY_ECHOES_DB) / 10)
-    return equivalent(bare, scenario.waveform, snr, frame.symbols or usual, Slots[slots])
+    return equivalent(bare, scenario.waveform, snr, frame.symbols or usual, SlotUse[slots])
 
 
 def paths_of(scenario: Scenario, combining: bool) -> Paths:
@@ -104,10 +104,13 @@ def outage(scenario: Scenario, layout: Layout) -> float | None:
 
 
 @functools.lru_cache(maxsize=32)
-def curve_of(layer: Layer) -> Curve:
+def curve_of(constellation: Constellation) -> Curve:
     """The information in a symbol's bit LLRs. It rises strictly, so that it has an inverse."""
     known_db = np.arange(CURVE_DB[0], _CURVE_ENDS_DB + 1)
-    bits = [layer.bits * bit_information(layer, 10 ** (snr_db / 10)) for snr_db in known_db]
+    bits = [
+        constellation.bits * bit_information(constellation, 10 ** (snr_db / 10))
+        for snr_db in known_db
+    ]
     return Curve(np.interp(CURVE_DB, known_db, bits) + 1e-9 * np.arange(CURVE_DB.size))
 
 

@@ -1,6 +1,6 @@
 """What the closed forms expect of any link, with perfect synchronisation and no fading.
 
-A frame survives if no slot is mistaken and no bit is wrong. Each cause is counted as a hazard,
+A frame survives if no slot is mistaken and no bit is wrong. Each cause is counted as a log loss,
 -ln of the chance to escape it, so that they add.
 """
 
@@ -13,7 +13,7 @@ from typing import NamedTuple
 from modem.estimates.fading import fading_of
 from modem.frame.layout import CodeChoice, Layout
 from modem.phy.fec.tcm import STATES
-from modem.phy.modulation.constellations import Layer, Signal
+from modem.phy.modulation.constellations import Constellation, Signal
 from modem.scenario.model import MAX_RATE, MIN_RATE, PATHS, USER_CODE, Scenario
 from modem.theory.coded import coded_frame_error, tcm_frame_error
 from modem.theory.error_rates import (
@@ -23,7 +23,7 @@ from modem.theory.error_rates import (
     union_bounds,
 )
 
-AFFORDABLE = 0.003  # the hazard at which a code's rate is worth about as much as its losses
+AFFORDABLE = 0.003  # the log loss at which a code's rate is worth about as much as its losses
 # With less information on a burst's phase, noise often gives a stronger tone than the carrier does.
 _LEAST_ON_PHASE = 600
 _WITHIN_PEAK = 0.7  # of its width: folding's error must be less, for the grid to sharpen it
@@ -56,72 +56,86 @@ def snrs_of(scenario: Scenario) -> Snrs:
 def predict(
     layout: Layout, snrs: Snrs, wrong_word: float = 0.0, derailing: float = 0.0
 ) -> Prediction:
-    """`wrong_word` is the hazard of any wrong slot, and `derailing` of one that ruins the rest."""
-    payload_hazard, payload_ber = _payload(layout, snrs.first, snrs.second)
-    direct_hazard = direct_ber = 0.0
+    """`wrong_word` is the log loss of any wrong slot, and `derailing` of one that ruins more."""
+    payload_log_loss, payload_ber = _payload(layout, snrs.first, snrs.second)
+    direct_log_loss = direct_ber = 0.0
     if layout.direct_bits and (direct := layout.signals.source_at_destination):
-        direct_hazard = hop_hazard(direct, snrs.direct, layout.direct_code, layout.direct_bits)
+        direct_log_loss = hop_log_loss(direct, snrs.direct, layout.direct_code, layout.direct_bits)
         direct_ber = uncoded_ber(direct, snrs.direct)
-    hazard = wrong_word + payload_hazard + direct_hazard
+    log_loss = wrong_word + payload_log_loss + direct_log_loss
     wrong_bits = (
         layout.time_bits * _ruined(wrong_word) / 2
         + layout.payload_bits * (payload_ber + _ruined(derailing) * (0.5 - payload_ber))
         + layout.direct_bits * direct_ber
     )
-    goodput = math.exp(-hazard) * layout.error_free_goodput
-    return Prediction(-math.expm1(-hazard), wrong_bits / layout.packet_bits, goodput)
+    goodput = math.exp(-log_loss) * layout.error_free_goodput
+    return Prediction(-math.expm1(-log_loss), wrong_bits / layout.packet_bits, goodput)
 
 
-def hazard_of(chance: float) -> float:
+def log_loss_of(chance: float) -> float:
     return -math.log1p(-min(chance, 1 - 1e-15))
 
 
-def _ruined(hazard: float) -> float:
+def _ruined(log_loss: float) -> float:
     """The expected share of a frame that comes after its first wrong slot."""
-    return 1 + math.expm1(-hazard) / hazard if hazard > 1e-4 else hazard / 2
+    return 1 + math.expm1(-log_loss) / log_loss if log_loss > 1e-4 else log_loss / 2
 
 
 def uncoded_ber(signal: Signal, snr: float) -> float:
-    layer = signal.wanted
-    return union_bounds(layer, snr)[1] if layer.is_listed else bit_error_rate(layer, snr)
+    constellation = signal.wanted
+    return (
+        union_bounds(constellation, snr)[1]
+        if constellation.is_listed
+        else bit_error_rate(constellation, snr)
+    )
 
 
-def hop_hazard(signal: Signal, snr: float, code: CodeChoice, info_bits: int) -> float:
-    """The hazard of one hop that is decoded at its end."""
-    layer = signal.wanted
+def hop_log_loss(signal: Signal, snr: float, code: CodeChoice, info_bits: int) -> float:
+    """The log loss of one hop that is decoded at its end."""
+    constellation = signal.wanted
     if code.name == "none":
-        wrong = union_bounds(layer, snr)[0] if layer.is_listed else symbol_error_rate(layer, snr)
-        return info_bits / layer.bits * hazard_of(wrong)
+        wrong = (
+            union_bounds(constellation, snr)[0]
+            if constellation.is_listed
+            else symbol_error_rate(constellation, snr)
+        )
+        return info_bits / constellation.bits * log_loss_of(wrong)
     if code.name == "tcm":
-        return hazard_of(tcm_frame_error(layer.bits, code.states or STATES[0], info_bits, snr))
-    return code_hazard(layer, code, info_bits, usable_information(layer, snr, info_bits))
+        return log_loss_of(
+            tcm_frame_error(constellation.bits, code.states or STATES[0], info_bits, snr)
+        )
+    return code_log_loss(
+        constellation, code, info_bits, usable_information(constellation, snr, info_bits)
+    )
 
 
-def usable_information(layer: Layer, snr: float, info_bits: int) -> float:
+def usable_information(constellation: Constellation, snr: float, info_bits: int) -> float:
     """In a soft bit of a packet of that size, with what a shaped carrier's error takes from it.
 
     Shaping makes the points look round. With the information J on the phase in each of N symbols,
     a line through the phases errs by 2 / (J N) on average, which acts as noise.
     """
-    if layer.entropy is not None:
+    if constellation.entropy is not None:
         from modem.phy.sync.folding import likelihood_weights
         from modem.phy.sync.grid_fit import grid_information, peak_width
 
         symbols = float(f"{info_bits / math.log2(1 + snr):.1g}")
-        on_phase = likelihood_weights(Signal(layer), 1 / snr, 1.0).information * symbols
+        on_phase = likelihood_weights(Signal(constellation), 1 / snr, 1.0).information * symbols
         if on_phase < _LEAST_ON_PHASE:
             return 0.0
-        if 2 / on_phase < (_WITHIN_PEAK * peak_width(layer)) ** 2:
-            on_phase += grid_information(layer, 1 / snr) * symbols
+        if 2 / on_phase < (_WITHIN_PEAK * peak_width(constellation)) ** 2:
+            on_phase += grid_information(constellation, 1 / snr) * symbols
         snr = 1 / (1 / snr + 2 / on_phase)
-    return bit_information(layer, snr)
+    return bit_information(constellation, snr)
 
 
-def code_hazard(layer: Layer, code: CodeChoice, info_bits: int, information: float) -> float:
+def code_log_loss(
+    constellation: Constellation, code: CodeChoice, info_bits: int, information: float
+) -> float:
     """A shaped code's bits are in no order of reliability, as QPSK's are not."""
-    ordered_bits = layer.bits if layer.entropy is None else 2
+    ordered_bits = constellation.bits if constellation.entropy is None else 2
     name, rate = _estimated_as(code)
-    return hazard_of(
+    return log_loss_of(
         coded_frame_error(name, rate, info_bits, information, bits_per_symbol=ordered_bits)
     )
 
@@ -146,7 +160,7 @@ def highest_rate(works: Callable[[str], bool], near: str | None = None) -> str:
 
 
 def _payload(layout: Layout, first_snr: float, second_snr: float) -> tuple[float, float]:
-    """The payload's hazard, and its uncoded BER."""
+    """The payload's log loss, and its uncoded BER."""
     first, second, _ = layout.signals
     if first is None or second is None:
         return 0.0, 0.0
@@ -154,18 +168,18 @@ def _payload(layout: Layout, first_snr: float, second_snr: float) -> tuple[float
     bits = layout.payload_bits
     if layout.forwarding == "amplify":
         snr = first_snr * second_snr / (first_snr + second_snr + 1)
-        return hop_hazard(second, snr, code, bits), uncoded_ber(second, snr)
+        return hop_log_loss(second, snr, code, bits), uncoded_ber(second, snr)
     p1 = uncoded_ber(first, first_snr)
     p2 = uncoded_ber(second, second_snr)
     ber = p1 + p2 - 2 * p1 * p2
     if layout.forwarding == "decode" or code.name == "none":
-        hazards = (
-            hop_hazard(first, first_snr, code, bits),
-            hop_hazard(second, second_snr, layout.second_code, bits),
+        log_losses = (
+            hop_log_loss(first, first_snr, code, bits),
+            hop_log_loss(second, second_snr, layout.second_code, bits),
         )
-        return sum(hazards), ber
+        return sum(log_losses), ber
     if code.name == "tcm":  # the relay's wrong symbols cost it nearly all of its gain
-        return hop_hazard(first, first_snr, code._replace(name="none"), bits), ber
+        return hop_log_loss(first, first_snr, code._replace(name="none"), bits), ber
     sliced = 1 + sum(p * math.log2(p) for p in (p1, 1 - p1) if p > 0)
     information = sliced * bit_information(second.wanted, second_snr)
-    return hazard_of(coded_frame_error(*_estimated_as(code), bits, information)), ber
+    return log_loss_of(coded_frame_error(*_estimated_as(code), bits, information)), ber

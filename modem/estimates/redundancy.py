@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.estimates.fading import curve_of, paths_of
-from modem.estimates.prediction import AFFORDABLE, Snrs, hazard_of
+from modem.estimates.prediction import AFFORDABLE, Snrs, log_loss_of
 from modem.frame.layout import CodeChoice, Layout
 from modem.phy.fec.redundancy import is_self_contained, stays_punctured
-from modem.phy.modulation.constellations import Layer
+from modem.phy.modulation.constellations import Constellation
 from modem.scenario.model import MAX_REDUNDANCY_RATE, MIN_RATE, Scenario
 from modem.theory.coded import coded_frame_error
 from modem.theory.error_rates import bit_information
@@ -40,8 +40,8 @@ class Split(NamedTuple):
     """One packet's codeword, as the source and the relay send it."""
 
     code: CodeChoice
-    source: Layer
-    relay: Layer
+    source: Constellation
+    relay: Constellation
     packet_bits: int
     time_bits: int
     relay_rate: str
@@ -89,17 +89,17 @@ class Split(NamedTuple):
             name, rate, self.packet_bits, information, bits_per_symbol=self.source.bits
         )
 
-    def hazard(self, snrs: Snrs) -> float:
+    def log_loss(self, snrs: Snrs) -> float:
         """At the destination, if the relay sends."""
         overheard = self.source.bits * bit_information(self.source, snrs.direct)
         relayed = self.relay.bits * bit_information(self.relay, snrs.second)
         relayed *= self.relay_symbols / self.source_symbols
         together = self.worth * (self.overheard_share * overheard + relayed)
-        return hazard_of(self.frame_error(max(overheard, together)))
+        return log_loss_of(self.frame_error(max(overheard, together)))
 
     def highest_relay_rate(self, snrs: Snrs) -> str:
         def fails(rate: str) -> bool:
-            return self._replace(relay_rate=rate).hazard(snrs) >= AFFORDABLE
+            return self._replace(relay_rate=rate).log_loss(snrs) >= AFFORDABLE
 
         # The estimate has a step where the relay's part stops being self-contained.
         step = bisect.bisect_left(

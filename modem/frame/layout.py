@@ -13,7 +13,7 @@ from modem.phy.fec import Code, largest_info_bits, make_code
 from modem.phy.fec.code import Unsupplied, rate_terms
 from modem.phy.fec.shaped import shaped_capacity, shaped_code
 from modem.phy.fec.tcm import RATE_OF
-from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Layer, Signal
+from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation, Signal
 from modem.plugins.plugin import Plugins
 from modem.scenario.model import USER_CODE, Fec, Hop, Scenario
 
@@ -64,13 +64,13 @@ class CodeChoice(NamedTuple):
         return self.sized(info_bits).coded_bits if info_bits else 0
 
 
-def layer_of(hop: Hop, share: float = 1.0) -> Layer:
-    return Layer(hop.constellation, share, hop.shaping_entropy)
+def constellation_of(hop: Hop, share: float = 1.0) -> Constellation:
+    return Constellation(hop.constellation, share, hop.shaping_entropy)
 
 
-def code_for(fec: Fec, name: str, rate: str, layer: Layer) -> CodeChoice:
+def code_for(fec: Fec, name: str, rate: str, constellation: Constellation) -> CodeChoice:
     """The code of that name, with only those settings that it has."""
-    modulation = layer.name
+    modulation = constellation.name
     if name == "tcm":  # its rate follows from the modulation, unless another is asked for
         rate = RATE_OF.get(modulation, "2/3") if rate == Fec().rate else rate
         return CodeChoice(name, rate, None, modulation, fec.states)
@@ -79,8 +79,8 @@ def code_for(fec: Fec, name: str, rate: str, layer: Layer) -> CodeChoice:
             name,
             rate,
             None,
-            "bpsk" if layer.is_listed else modulation,
-            shaping_entropy=layer.entropy,
+            "bpsk" if constellation.is_listed else modulation,
+            shaping_entropy=constellation.entropy,
         )
     return CodeChoice(
         name, "1" if name == "none" else rate, fec.block_bits if name == "ldpc" else None
@@ -208,9 +208,9 @@ def symbols_for(bits: int, per_symbol: int) -> int:
 
 def _signals(scenario: Scenario) -> Signals:
     zeta = 1.0 if scenario.direct.zeta is None else scenario.direct.zeta
-    relayed = layer_of(scenario.source_relay, zeta)
-    direct = Layer(scenario.source_destination.modulation, 1 - zeta)
-    forwarded = Signal(layer_of(scenario.relay_destination))
+    relayed = constellation_of(scenario.source_relay, zeta)
+    direct = Constellation(scenario.source_destination.modulation, 1 - zeta)
+    forwarded = Signal(constellation_of(scenario.relay_destination))
     ideal = scenario.direct.interference == "ideal"
     if zeta == 0:
         return Signals(None, None, Signal(direct))
@@ -239,18 +239,18 @@ class LinkFormat:
         self.first_code = self._code(scenario.source_relay) if decodes else self.second_code
         if scenario.direct.combining:
             self.second_code = self.second_code._replace(adds_redundancy=True)
-        self.first_bits = Layer(scenario.source_relay.constellation).bits
-        self.second_bits = Layer(scenario.relay_destination.constellation).bits
+        self.first_bits = Constellation(scenario.source_relay.constellation).bits
+        self.second_bits = Constellation(scenario.relay_destination.constellation).bits
         mixed = scenario.direct.zeta not in (None, 1)
         self.direct_bits = BITS_PER_SYMBOL[scenario.source_destination.modulation] * mixed
         name = fec.code if mixed else "none"
         self.direct_code = code_for(
-            fec, name, fec.rate, Layer(scenario.source_destination.modulation)
+            fec, name, fec.rate, Constellation(scenario.source_destination.modulation)
         )
 
     def _code(self, hop: Hop) -> CodeChoice:
         fec = self._scenario.fec
-        return code_for(fec, hop.code or fec.code, hop.rate or fec.rate, layer_of(hop))
+        return code_for(fec, hop.code or fec.code, hop.rate or fec.rate, constellation_of(hop))
 
     def fill(self, symbols: int, time_bits: int = 0) -> tuple[int, int]:
         """The largest packet that two hops carry in that many symbols, and the source's share.

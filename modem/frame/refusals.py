@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from modem.phy.modulation.constellations import Layer
+from modem.phy.modulation.constellations import Constellation
 from modem.scenario.model import HOPS, Scenario
 
 
@@ -41,8 +41,8 @@ def _waveform(scenario: Scenario) -> Iterator[str]:
 def _forwarding(scenario: Scenario) -> Iterator[str]:
     first = scenario.source_relay
     second = scenario.relay_destination
-    one = Layer(first.constellation)
-    other = Layer(second.constellation)
+    one = Constellation(first.constellation)
+    other = Constellation(second.constellation)
     forwarding = scenario.relay.forwarding
     if forwarding != "decode" and (first.code or first.rate or second.code or second.rate):
         yield (

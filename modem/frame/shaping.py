@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from modem.frame.layout import layer_of
-from modem.phy.modulation.constellations import Layer
+from modem.frame.layout import constellation_of
+from modem.phy.modulation.constellations import Constellation
 from modem.scenario.model import HOPS, Scenario
 
 _LEAST_BITS = 4  # QPSK has one amplitude, and so nothing to shape
@@ -12,13 +12,16 @@ _MOST_SHAPED_AWAY = 2  # bits: with less entropy than that, the next smaller QAM
 _LEAST_ENTROPY = 2.5  # the two signs, and a little more
 
 
-def can_shape(layer: Layer) -> bool:
-    return layer.is_square and layer.bits >= _LEAST_BITS
+def can_shape(constellation: Constellation) -> bool:
+    return constellation.is_square and constellation.bits >= _LEAST_BITS
 
 
-def suits_shaping(layer: Layer) -> bool:
+def suits_shaping(constellation: Constellation) -> bool:
     """Whether it can have the entropy that it has."""
-    return can_shape(layer) and least_entropy(layer.bits) <= (layer.entropy or 0) <= layer.bits
+    return (
+        can_shape(constellation)
+        and least_entropy(constellation.bits) <= (constellation.entropy or 0) <= constellation.bits
+    )
 
 
 def least_entropy(bits_per_symbol: int) -> float:
@@ -40,10 +43,10 @@ def shaping_conflicts(scenario: Scenario) -> Iterator[str]:
 
 def _reasons(scenario: Scenario, name: str) -> Iterator[str]:
     hop = getattr(scenario, name)
-    layer = layer_of(hop)
+    constellation = constellation_of(hop)
     rate = hop.rate or scenario.fec.rate
-    if not can_shape(layer):
-        yield f"shaping is for 16qam, 64qam, 256qam and 1024qam, not for {layer.name}"
+    if not can_shape(constellation):
+        yield f"shaping is for 16qam, 64qam, 256qam and 1024qam, not for {constellation.name}"
     if (hop.code or scenario.fec.code) != "nr-ldpc":
         yield 'shaping is built on NR LDPC: set fec.code = "nr-ldpc"'
     if scenario.relay.forwarding != "decode":
@@ -52,10 +55,11 @@ def _reasons(scenario: Scenario, name: str) -> Iterator[str]:
         yield "a relay that adds parity has no amplitudes to shape: unset this, or direct.combining"
     if scenario.direct.zeta not in (None, 1):
         yield "shaping is for a source that sends one stream, to the relay: unset direct.zeta"
-    if not suits_shaping(layer):
-        yield f"{layer.name} can have from {least_entropy(layer.bits):g} to {layer.bits} bits"
-    if Fraction(rate) < least_rate(layer.bits):
+    if not suits_shaping(constellation):
+        least = least_entropy(constellation.bits)
+        yield f"{constellation.name} can have from {least:g} to {constellation.bits} bits"
+    if Fraction(rate) < least_rate(constellation.bits):
         yield (
-            f"parity bits can only be the symbols' signs, so {layer.name} needs a rate of "
-            f"{least_rate(layer.bits)} or more, and has {rate}"
+            f"parity bits can only be the symbols' signs, so {constellation.name} needs a rate of "
+            f"{least_rate(constellation.bits)} or more, and has {rate}"
         )

@@ -120,7 +120,7 @@ class _Stream:
         self.close()
 
 
-class Sender(_Stream, Output):
+class StreamOutput(_Stream, Output):
     """It waits while it has no receiver, and for a slow one. With PUB too."""
 
     _draining = False
@@ -240,7 +240,7 @@ class Tap(_Stream):
             self._socket.send(block.data, zmq.DONTWAIT, copy=False)
 
 
-class Receiver(_Stream, Input):
+class StreamInput(_Stream, Input):
     """With a `format`, the messages are not our own, and a sample may span two of them."""
 
     def __init__(self, end: Endpoint, control: Control, format: RawFormat | None = None) -> None:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 from modem.errors import InputError
 from modem.estimates.fading import fades, is_flat
 from modem.estimates.prediction import Snrs
-from modem.frame.layout import layer_of
+from modem.frame.layout import constellation_of
 from modem.frame.shaping import suits_shaping
 from modem.measure.compare.margins import likeliest_snrs
-from modem.measure.compare.options import Hop
+from modem.measure.compare.options import HopSearch
 from modem.measure.compare.search import bits_in, may_shape
-from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Layer
+from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation
 from modem.scenario.keys import changed, differences, value_of
 from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, HOPS, PATHS, Scenario
 from modem.schemes import SCHEDULES, as_run, kind_of, scheme_of
@@ -128,15 +128,19 @@ def _options(spec: SearchSpec, name: str, kept: Collection[str]) -> list[HopOpti
     snr = spec.snrs[PATHS.index(name)]
     if name in HOPS and link.relay.forwarding != "decode":  # one code spans both hops
         snr = min(spec.snrs.first, spec.snrs.second) if code != "none" else snr
-    hop = Hop(snr, spec.packet_bits, [code], rate)
-    own = layer_of(path) if name in HOPS else Layer(path.modulation)
+    hop = HopSearch(snr, spec.packet_bits, [code], rate)
+    own = constellation_of(path) if name in HOPS else Constellation(path.modulation)
     keeps_entropy = f"{name}.shaping_entropy" in kept
     entropy = own.entropy if keeps_entropy else None
     modulations = (
         [own.modulation] if own.is_listed or f"{name}.modulation" in kept else BITS_PER_SYMBOL
     )
-    layers = (Layer(modulation, 1.0, entropy) for modulation in modulations)
-    ranked = hop.ranked(layer for layer in layers if entropy is None or suits_shaping(layer))
+    constellations = (Constellation(modulation, 1.0, entropy) for modulation in modulations)
+    ranked = hop.ranked(
+        constellation
+        for constellation in constellations
+        if entropy is None or suits_shaping(constellation)
+    )
     kind = kind_of(link)
     # Where the destination can't know which pulses are cut, it often misses a shaped carrier.
     is_cut = name == HOPS[1] and kind.fixed_length and link.relay.turnaround_symbols
@@ -147,10 +151,10 @@ def _options(spec: SearchSpec, name: str, kept: Collection[str]) -> list[HopOpti
 def _hop_settings(link: Scenario, paths: tuple[str, ...], hops: tuple[HopOption, ...]) -> Settings:
     settings: Settings = {}
     for path, option in zip(paths, hops, strict=True):
-        if not option.layer.is_listed:
-            settings[f"{path}.modulation"] = option.layer.name
+        if not option.constellation.is_listed:
+            settings[f"{path}.modulation"] = option.constellation.name
         if path in HOPS:
-            settings[f"{path}.shaping_entropy"] = option.layer.entropy
+            settings[f"{path}.shaping_entropy"] = option.constellation.entropy
     first, second = hops[0].code, hops[-1].code
     if first.corrects:
         settings |= {"fec.rate": first.rate, "source_relay.rate": None}

@@ -7,7 +7,7 @@ from modem.estimates.fading import fades, is_flat, outage
 from modem.estimates.prediction import snrs_of
 from modem.frame.layout import CodeChoice, Layout
 from modem.measure.intervals import Interval, burst_interval, frame_interval, stream_interval
-from modem.phy.modulation.constellations import Layer
+from modem.phy.modulation.constellations import Constellation
 from modem.runtime.report import FLOWS, Counts, Outcome, make_report
 from modem.scenario.model import HOPS, PATHS, Scenario
 from modem.schemes import layout_of, scheme_of
@@ -117,7 +117,7 @@ def settings_text(scenario: Scenario) -> str:
     layout = layout_of(scenario)
 
     def hop(name: str, code: CodeChoice) -> str:
-        modulation = Layer(getattr(scenario, name).constellation).name
+        modulation = Constellation(getattr(scenario, name).constellation).name
         if code.shaping_entropy:
             modulation += f" shaped to {code.shaping_entropy:g} bits,"
         return f"{modulation} {code.name} {code.rate}" if code.corrects else modulation

@@ -155,7 +155,7 @@ def start_front_end(scenario: Scenario, front_end: UserFrontEnd) -> Transformer:
     return front_end.start(np.random.default_rng(_seed(scenario, HOPS[1], "front_end")))
 
 
-class Channel:
+class ChannelNode:
     """All that reaches the node at the end of `hop`: one path or, with a direct one, two."""
 
     def __init__(

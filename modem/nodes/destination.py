@@ -50,7 +50,7 @@ class Frames:
         return len(self.starts)
 
 
-class Destination(ABC):
+class DestinationNode(ABC):
     frames_at_once = math.inf  # the most that `_receive` gives
 
     def __init__(self, layout: Layout, search: FrameSearch, looks_back: bool = False) -> None:

@@ -20,7 +20,7 @@ from modem.frame.coding import Flow
 from modem.frame.layout import Layout
 from modem.jit import inline, kernel
 from modem.nodes.held import Held, current_row
-from modem.nodes.relay import Block, FrameLog, Relay
+from modem.nodes.relay import Block, FrameLog, RelayNode
 from modem.phy.buffer import Window, until
 from modem.phy.modulation.constellations import Signal
 from modem.phy.modulation.mapping import make_alphabet
@@ -98,7 +98,7 @@ class _Transcoder:
             self._incoming.read_tracked(held.bits, symbols, np.ones(1, f32), self._signal)
 
 
-class ForwardingRelay(Relay):
+class ForwardingRelay(RelayNode):
     """A relay that sends one slot for each that it hears."""
 
     def __init__(self, layout: Layout, ahead_symbols: int, tracks: bool = True) -> None:

@@ -15,7 +15,7 @@ from modem.arrays import Bits, Indices, Reals, Record, Samples, first_rows, new_
 from modem.frame.layout import Layout
 from modem.jit import inline, kernel
 from modem.phy.buffer import SampleBuffer, Window, as_samples, has_arrived, until
-from modem.phy.modulation.constellations import Layer, Signal
+from modem.phy.modulation.constellations import Constellation, Signal
 from modem.phy.sync.levels import snr_of
 from modem.phy.sync.preamble import find, search_reach
 from modem.phy.sync.tracking import lookaround_samples
@@ -53,7 +53,7 @@ class Block(NamedTuple):
     log: FrameLog
 
 
-class Relay(ABC):
+class RelayNode(ABC):
     """After each `process`, `finished` holds the frames that the block completed."""
 
     heard_symbols: Samples  # the last frame's payload, equalised
@@ -65,7 +65,7 @@ class Relay(ABC):
         """One step may write `ahead_symbols` past its deadline."""
         self._layout = layout
         self._ahead = ahead_symbols * layout.samples_per_symbol
-        self._signal = layout.signals.source_at_relay or Signal(Layer("qpsk"))
+        self._signal = layout.signals.source_at_relay or Signal(Constellation("qpsk"))
         self._listener = make_listener(layout, "source", self._signal, tracks)
         self._state = new_record(_STATE)
         self._history = lookaround_samples(layout.samples_per_symbol)

@@ -14,7 +14,7 @@ from modem.arrays import Bits, Flags, Indices, first_rows
 from modem.frame.coding import Flow
 from modem.frame.layout import CodeChoice, Layout
 from modem.jit import inline, kernel
-from modem.nodes.destination import Destination, Frames, Heard
+from modem.nodes.destination import DestinationNode, Frames, Heard
 from modem.phy.buffer import Window
 from modem.phy.modulation.constellations import Signal
 from modem.phy.sync.levels import snr_of
@@ -92,7 +92,7 @@ class _Route:
         return bits
 
 
-class SlotDestination(Destination):
+class SlotDestination(DestinationNode):
     def __init__(self, layout: Layout) -> None:
         _, relay, source = layout.signals
         self._relayed = _Route(layout, "relay", relay, layout.second_code, layout.payload_bits)

@@ -29,7 +29,7 @@ class Stream(NamedTuple):
     alphabet: Alphabet
 
 
-class Source(ABC):
+class SourceNode(ABC):
     """Turns each packet into one frame."""
 
     def __init__(self, layout: Layout) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from modem.arrays import Doubles, Reals
 from modem.errors import InputError
-from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Layer
+from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation
 from modem.phy.soft_symbols import SoftSymbols
 from modem.plugins.plugin import Plugin, projection
 
@@ -29,14 +29,16 @@ class _UserLlrs(Plugin):
     meaning: ClassVar[str]  # of an LLR
     form: ClassVar[str]  # of the array
 
-    def llrs(self, symbols: SoftSymbols, layer: Layer, ours: Callable[[], Reals]) -> Reals:
+    def llrs(
+        self, symbols: SoftSymbols, constellation: Constellation, ours: Callable[[], Reals]
+    ) -> Reals:
         """For one frame, in a flat array as `ours` gives. An erased symbol's are 0."""
-        llr = self._call(symbols, layer)
-        if layer not in self._vetted:
+        llr = self._call(symbols, constellation)
+        if constellation not in self._vetted:
             soft_signs = np.tanh(ours().reshape(llr.shape) / 2, dtype=float)
             if min(side.sum() for side in _sides(soft_signs)) >= _LEAST_EVIDENCE:
                 self._vet(llr, soft_signs)
-                self._vetted.add(layer)
+                self._vetted.add(constellation)
         return llr.astype(np.float32).ravel()
 
     def probe(self) -> Iterator[float]:
@@ -47,23 +49,23 @@ class _UserLlrs(Plugin):
             for noise in _PROBE_NOISES:
                 symbols = SoftSymbols.in_noise(spiral.astype(np.complex64), noise)
                 with contextlib.suppress(InputError):
-                    yield projection(np.arcsinh(self._call(symbols, Layer(modulation))))
+                    yield projection(np.arcsinh(self._call(symbols, Constellation(modulation))))
 
     @classmethod
     def shape(cls, symbols: int, bits: int) -> tuple[int, ...]:
         return (symbols,)
 
     @functools.cached_property
-    def _vetted(self) -> set[Layer]:
+    def _vetted(self) -> set[Constellation]:
         return set()
 
-    def _call(self, symbols: SoftSymbols, layer: Layer) -> Doubles:
+    def _call(self, symbols: SoftSymbols, constellation: Constellation) -> Doubles:
         """The user gets copies in double precision, whose exponentials underflow far later."""
         values = symbols.values.astype(complex)
         noise = np.minimum(symbols.noise.astype(float), _ERASED_NOISE)
         with self.blamed():
-            result = self.make(values, noise, np.array(layer.points))
-        shape = self.shape(values.size, layer.bits)
+            result = self.make(values, noise, np.array(constellation.points))
+        shape = self.shape(values.size, constellation.bits)
         llr = self.checked(result, shape, f"real LLRs, {self.form}", "iuf")
         llr = np.clip(llr.astype(float), -_SUREST, _SUREST)
         llr[np.isinf(symbols.noise)] = 0

@@ -20,7 +20,7 @@ from modem.phy.fec import NrLdpc
 from modem.phy.fec.redundancy import SplitCodeword
 from modem.phy.modulation.constellations import Signal
 from modem.phy.soft_symbols import SoftSymbols
-from modem.phy.sync.code_aided import Pilots, choose_pilots, pilot_carrier
+from modem.phy.sync.code_aided import ReferenceBits, choose_reference_bits, code_aided_carrier
 from modem.phy.sync.equaliser import ChannelEstimate, equalise
 from modem.phy.sync.estimate import Estimate
 from modem.phy.sync.lock import Lock
@@ -71,7 +71,7 @@ def _capacity_bits(burst: Synchronised) -> int:
 class _Path(NamedTuple):
     signal: Signal
     receiver: BurstReceiver
-    pilots: Pilots
+    pilots: ReferenceBits
 
 
 class Combiner:
@@ -91,7 +91,7 @@ class Combiner:
         ):
             assert signal
             shared = np.flatnonzero(np.isin(places[sender], places[other]))
-            pilots = choose_pilots(shared, signal.wanted)
+            pilots = choose_reference_bits(shared, signal.wanted)
             self._paths[sender] = _Path(signal, BurstReceiver(listener, signal), pilots)
 
     def receiver(self, sender: str) -> BurstReceiver:
@@ -158,7 +158,7 @@ class Combiner:
         known = llr[self._code.places[sender][pilots.bits[:count]]]
         means = np.tanh(known / 2) * pilots.shifts[:count]
         rough = equalise(chosen, preamble_channel(lock))
-        left = pilot_carrier(
+        left = code_aided_carrier(
             rough, chosen.times, means, lock.phase.variance, lock.frequency.variance
         )
         if left is None:

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from modem.arrays import Samples
 from modem.errors import InputError, printable
 from modem.io.capture import Capture, resample
-from modem.io.streams import Sender
+from modem.io.streams import StreamOutput
 from modem.notes import Kind, Note
 from modem.phy.tuning.run import EASY_OFFSET, EASY_SLIDE
 from modem.plugins.kinds import KINDS
@@ -23,7 +23,7 @@ from modem.runtime.live.pacing import Pacer
 from modem.runtime.reception import Reception, Stated, tuner_rate
 from modem.runtime.report import Outcome
 from modem.runtime.stages import BLOCK_SAMPLES, DestinationStage, RelayStage
-from modem.runtime.tuning import NOT_TUNED, Tuning
+from modem.runtime.tuning import NOT_TUNED, TunerSettings
 from modem.runtime.warm_up import warm_up
 from modem.scenario.keys import at_snr, build, changed
 from modem.scenario.model import HOPS, PATHS, Scenario, snr_of
@@ -150,7 +150,7 @@ def _is_impaired_on_purpose(capture: Capture, scenario: Scenario) -> bool:
 def replay_capture(
     capture: Capture,
     scenario: Scenario,
-    tuning: Tuning,
+    tuning: TunerSettings,
     *,
     role: str | None = None,
     snr_db: float | None = None,
@@ -207,7 +207,9 @@ def replay_capture(
     return Replayed(scenario, outcome, _known_paths(capture, scenario, role, adds_noise))
 
 
-def feed_capture(capture: Capture, scenario: Scenario, sender: Sender, paced: bool) -> Outcome:
+def feed_capture(
+    capture: Capture, scenario: Scenario, sender: StreamOutput, paced: bool
+) -> Outcome:
     """Send a capture to a running node, at the scenario's sample rate, and end the stream."""
     notes: list[Note] = []
     clock = Pacer(scenario.waveform.sample_rate_hz)

@@ -13,7 +13,7 @@ from modem.diagnosis.health import Health
 from modem.frame.plugin_use import at_node
 from modem.io.capture import Recorder
 from modem.nodes.channels import (
-    Channel,
+    ChannelNode,
     Transformer,
     hop_delay_samples,
     lead_in_samples,
@@ -131,7 +131,7 @@ class ReceivingStage(Stage):
     def __init__(self, job: Job, hop: str, channel: bool) -> None:
         super().__init__(job)
         scenario = job.scenario
-        self.channel = Channel(scenario, self.layout, hop, job.channels) if channel else None
+        self.channel = ChannelNode(scenario, self.layout, hop, job.channels) if channel else None
         delays = (hop_delay_samples(scenario, name) for name in HOPS[: HOPS.index(hop) + 1])
         self._delay = lead_in_samples(scenario) + sum(delays)
         lead = hop if self.layout.payload_bits else "source_destination"

@@ -10,7 +10,7 @@ NOT_TUNED = Kind("the tuner was off, so the samples went to the {role} as they a
 
 
 @dataclass(frozen=True)
-class Tuning:
+class TunerSettings:
     """None is to be searched for. With the tuner off, the samples go to the node as they are."""
 
     on: bool = True

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from modem.errors import InputError, printable, suggestion
-from modem.scenario.model import HOPS, PATHS, SCENARIO_VERSION, Geometry, Scenario
+from modem.scenario.model import HOPS, PATHS, SCENARIO_VERSION, GeometryTable, Scenario
 
 MAX_NESTING = 8
 _STRING_OR_COMMENT = re.compile(
@@ -107,7 +107,7 @@ def at_snr(scenario: Scenario, snr_db: float, path: str | None = None) -> Scenar
     """
     if not math.isfinite(snr_db):
         raise InputError(f"the SNR must be a finite number of dB, not {snr_db}")
-    place: Geometry | None = scenario.geometry
+    place: GeometryTable | None = scenario.geometry
     if place and path is None:
         loss_db = 10 * scenario.path_loss.exponent * math.log10(place.d)
         return changed(scenario, {"path_loss.power_db": snr_db + loss_db})

@@ -136,7 +136,7 @@ class Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class Frame(Table):
+class FrameTable(Table):
     scheme: Annotated[Literal["signal-time", "conventional"], Word] = "signal-time"
     pairs: Whole = Field(150, ge=1, le=4096)
     slot_bits: Whole = Field(12, ge=1, le=65536)
@@ -155,18 +155,18 @@ class Waveform(Table):
     sample_rate_hz: Real = Field(1e6, ge=1, le=1e10)
 
 
-class Relay(Table):
+class RelayTable(Table):
     schedule: Annotated[Literal["sense", "announce", "coded"], Word] = "sense"
     forwarding: Annotated[Literal["regenerate", "amplify", "decode"], Word] = "regenerate"
     sense_symbols: Whole = Field(1, ge=1, le=64)
     turnaround_symbols: Annotated[Real, Field(ge=0, le=10000), _WHOLE_IF_SO, _AS_IT_IS] = 0
 
 
-class Destination(Table):
+class DestinationTable(Table):
     detector: Annotated[Literal["lattice", "threshold"], Word] = "lattice"
 
 
-class Receiver(Table):
+class ReceiverTable(Table):
     equaliser: Annotated[Literal["auto", "none"], Word] = "auto"
 
 
@@ -187,7 +187,7 @@ class PathLoss(Table):
     exponent: Real = Field(2.0, ge=0, le=10)
 
 
-class Geometry(Table):
+class GeometryTable(Table):
     """The paper's triangle: S-D is d, S-R is kappa*a*d, and R-D is (1 - kappa)*a*d."""
 
     d: Real = Field(10.0, ge=1e-6, le=1e9)
@@ -271,11 +271,11 @@ class Scenario(Table):
     version: Whole = Field(SCENARIO_VERSION, ge=1, le=SCENARIO_VERSION)
     description: str = Field("", max_length=10_000)
     seed: Whole = Field(0, ge=0, lt=2**63)
-    frame: Frame = Frame.model_validate({})
+    frame: FrameTable = FrameTable.model_validate({})
     waveform: Waveform = Waveform.model_validate({})
-    relay: Relay = Relay.model_validate({})
-    destination: Destination = Destination()
-    receiver: Receiver = Receiver()
+    relay: RelayTable = RelayTable.model_validate({})
+    destination: DestinationTable = DestinationTable()
+    receiver: ReceiverTable = ReceiverTable()
     fec: Fec = Fec()
     transfer: Transfer = Transfer.model_validate({})
     source_relay: Hop = Hop.model_validate({})
@@ -283,7 +283,7 @@ class Scenario(Table):
     source_destination: Path = Path.model_validate({})
     direct: Direct = Direct.model_validate({})
     path_loss: PathLoss = PathLoss.model_validate({})
-    geometry: Geometry | None = None
+    geometry: GeometryTable | None = None
 
     @model_validator(mode="after")
     def _rates_are_codes(self) -> Self:

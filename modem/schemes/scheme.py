@@ -10,13 +10,13 @@ from modem.estimates.fading import chance_above, fading_of, is_flat
 from modem.estimates.prediction import Prediction, Snrs
 from modem.frame.layout import CodeChoice, Layout
 from modem.notes import Note
-from modem.phy.modulation.constellations import Layer
+from modem.phy.modulation.constellations import Constellation
 from modem.scenario.model import HOPS, PATHS, Scenario
 
 if TYPE_CHECKING:
-    from modem.nodes.destination import Destination
-    from modem.nodes.relay import Relay
-    from modem.nodes.source import Source
+    from modem.nodes.destination import DestinationNode
+    from modem.nodes.relay import RelayNode
+    from modem.nodes.source import SourceNode
 
 Settings = dict[str, object]
 _FLAWLESS = 1e6  # an SNR
@@ -24,18 +24,18 @@ _UNHEARD = 1e-6
 
 
 class HopOption(NamedTuple):
-    layer: Layer
+    constellation: Constellation
     code: CodeChoice
 
     @property
     def bits(self) -> int:
-        return self.layer.bits
+        return self.constellation.bits
 
     @property
     def net_bits(self) -> float:
         """Of the packet, in a symbol: its entropy less its parity."""
         parity = (1 - float(Fraction(self.code.rate))) * self.bits
-        return max((self.layer.entropy or self.bits) - parity, 1e-9)
+        return max((self.constellation.entropy or self.bits) - parity, 1e-9)
 
 
 class SearchSpec(NamedTuple):
@@ -74,19 +74,19 @@ class Scheme(ABC):
     reach: ClassVar[float] = 0.1  # how far behind a hop's best rate, in nepers, options are tried
 
     @abstractmethod
-    def source(self) -> "Source": ...
+    def source(self) -> "SourceNode": ...
 
     @abstractmethod
-    def relay(self) -> "Relay": ...
+    def relay(self) -> "RelayNode": ...
 
     @abstractmethod
-    def destination(self) -> "Destination": ...
+    def destination(self) -> "DestinationNode": ...
 
     @abstractmethod
     def predict(self, snrs: Snrs) -> Prediction:
         """The link's errors at those SNRs, with no fading."""
 
-    def word_hazard(self, snrs: Snrs) -> float:
+    def word_log_loss(self, snrs: Snrs) -> float:
         """-ln of the chance that a packet's word is taken rightly, wherever it has to be."""
         return 0.0
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from modem.estimates.prediction import Snrs
 from modem.notes import Kind, Note
-from modem.phy.modulation.constellations import Layer
+from modem.phy.modulation.constellations import Constellation
 from modem.scenario.model import HOPS
 from modem.schemes.scheme import Scheme
 
@@ -31,7 +31,13 @@ def warnings(scheme: Scheme) -> Iterator[Note]:
 
 
 def _losses(scheme: Scheme, least: float) -> Iterator[Note]:
-    layers = {hop: Layer(getattr(scheme.scenario, hop).constellation) for hop in HOPS}
-    hops = [f"{hop}.points" for hop, each in layers.items() if np.abs(each.points).min() < _SILENT]
-    if hops and (lost := -math.expm1(-scheme.word_hazard(_NO_NOISE))) >= least:
+    constellations = {
+        hop: Constellation(getattr(scheme.scenario, hop).constellation) for hop in HOPS
+    }
+    hops = [
+        f"{hop}.points"
+        for hop, each in constellations.items()
+        if np.abs(each.points).min() < _SILENT
+    ]
+    if hops and (lost := -math.expm1(-scheme.word_log_loss(_NO_NOISE))) >= least:
         yield POINT_AT_ZERO(hops=" and ".join(hops), lost=lost, remedy=scheme.surer_word)

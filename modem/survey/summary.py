@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from modem.io.capture import Capture
-from modem.io.capture.levels import Levels, measure_levels
+from modem.io.capture.levels import SampleLevels, measure_levels
 from modem.notes import Kind, Note
 from modem.survey.bursts import Background, BurstSearch, find_bursts
 
@@ -108,7 +108,7 @@ def _filled_by_signal(search: BurstSearch, capture: Capture) -> bool:
     return background.noise_power > 4 * step**2
 
 
-def _notes(capture: Capture, levels: Levels, search: BurstSearch, filled: bool) -> list[Note]:
+def _notes(capture: Capture, levels: SampleLevels, search: BurstSearch, filled: bool) -> list[Note]:
     notes = []
     if levels.non_finite_samples:
         notes.append(NON_FINITE(samples=levels.non_finite_samples))

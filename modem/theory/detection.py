@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from modem.arrays import Doubles
-from modem.theory.error_rates import Constellation
+from modem.theory.error_rates import Points
 
 _LEVELS_PER_AMPLITUDE = 40
 
 
 @functools.lru_cache(maxsize=256)
-def energy_levels(signal: Constellation, symbols: int = 1) -> tuple[Doubles, Doubles]:
+def energy_levels(signal: Points, symbols: int = 1) -> tuple[Doubles, Doubles]:
     """The energies that `symbols` symbols can add up to, and their probabilities.
 
     Levels within 1/40 of the nominal amplitude of each other are merged, to bound their number.
@@ -36,7 +36,7 @@ def energy_levels(signal: Constellation, symbols: int = 1) -> tuple[Doubles, Dou
 
 
 def log_likelihood_ratio(
-    signal: Constellation, symbols: int, snr: ArrayLike, energy: ArrayLike
+    signal: Points, symbols: int, snr: ArrayLike, energy: ArrayLike
 ) -> Doubles:
     """log p(energy | on) / p(energy | silence). `snr` and `energy` broadcast."""
     levels, weights = energy_levels(signal, symbols)
@@ -49,11 +49,11 @@ def log_likelihood_ratio(
     return np.asarray(peak + np.log(np.exp(terms - peak[..., None]) @ weights))
 
 
-def best_threshold(signal: Constellation, symbols: int, snr: ArrayLike) -> Doubles:
+def best_threshold(signal: Points, symbols: int, snr: ArrayLike) -> Doubles:
     """The threshold that minimises false alarms plus misses: where both are equally likely.
 
-    >>> from modem.phy.modulation.constellations import Layer
-    >>> best_threshold(Layer("qpsk"), 1, 10.0).round(3)
+    >>> from modem.phy.modulation.constellations import Constellation
+    >>> best_threshold(Constellation("qpsk"), 1, 10.0).round(3)
     np.float64(3.695)
     """
     ratio = np.asarray(snr, float)
@@ -68,7 +68,7 @@ def best_threshold(signal: Constellation, symbols: int, snr: ArrayLike) -> Doubl
 
 
 @functools.lru_cache(maxsize=4096)
-def sensing_errors(signal: Constellation, symbols: int, snr: float) -> tuple[float, float]:
+def sensing_errors(signal: Points, symbols: int, snr: float) -> tuple[float, float]:
     """The probabilities of a false alarm and of a miss at the best threshold."""
     snr = min(snr, 1e5)
     threshold = float(best_threshold(signal, symbols, snr))
@@ -78,9 +78,7 @@ def sensing_errors(signal: Constellation, symbols: int, snr: float) -> tuple[flo
 
 
 @functools.lru_cache(maxsize=4096)
-def overlap(
-    first: Constellation, first_snr: float, second: Constellation, second_snr: float
-) -> float:
+def overlap(first: Points, first_snr: float, second: Points, second_snr: float) -> float:
     """The Bhattacharyya coefficient of a symbol's energy under two signals: 1 if alike."""
     scale = max(1.0, max(first_snr, second_snr) / 1e4)
     snrs = first_snr / scale, second_snr / scale

@@ -13,7 +13,7 @@ from modem.arrays import Doubles
 _GAUSS_HERMITE = np.polynomial.hermite.hermgauss(16)  # nodes and weights
 
 
-class Constellation(Protocol):
+class Points(Protocol):
     """Points, indexed by their bits. The error rates are for equal chances."""
 
     @property
@@ -30,9 +30,9 @@ def q_function(x: float) -> float:
     return float(special.ndtr(-x))
 
 
-def _axis_errors(layer: Constellation, snr: float) -> Doubles:
+def _axis_errors(constellation: Points, snr: float) -> Doubles:
     """[sent, decided] on one axis of BPSK or square QAM, for wrong decisions, in order of level."""
-    levels = np.unique(layer.points.real.round(12))
+    levels = np.unique(constellation.points.real.round(12))
     borders = np.concatenate(([-np.inf], (levels[1:] + levels[:-1]) / 2, [np.inf]))
     beyond = special.ndtr(-np.abs(borders - levels[:, None]) * np.sqrt(2 * snr))
     return np.abs(np.diff(beyond)) * (1 - np.eye(levels.size))
@@ -47,35 +47,35 @@ def _beyond_angle(angle: float, snr: float) -> float:
 
 
 @functools.lru_cache(maxsize=4096)
-def symbol_error_rate(layer: Constellation, snr: float) -> float:
-    if layer.points.size == 8:
-        return 2 * _beyond_angle(np.pi / 8, snr * abs(layer.points[0]) ** 2)
-    axis = float(_axis_errors(layer, snr).sum(axis=1).mean())
-    return axis if layer.points.size == 2 else axis * (2 - axis)
+def symbol_error_rate(constellation: Points, snr: float) -> float:
+    if constellation.points.size == 8:
+        return 2 * _beyond_angle(np.pi / 8, snr * abs(constellation.points[0]) ** 2)
+    axis = float(_axis_errors(constellation, snr).sum(axis=1).mean())
+    return axis if constellation.points.size == 2 else axis * (2 - axis)
 
 
 @functools.lru_cache(maxsize=4096)
-def bit_error_rate(layer: Constellation, snr: float) -> float:
+def bit_error_rate(constellation: Points, snr: float) -> float:
     """The exact rate with Gray coding.
 
-    >>> from modem.phy.modulation.constellations import Layer
-    >>> round(bit_error_rate(Layer("bpsk"), 10**0.96), 6)
+    >>> from modem.phy.modulation.constellations import Constellation
+    >>> round(bit_error_rate(Constellation("bpsk"), 10**0.96), 6)
     1e-05
     """
-    if layer.points.size == 8:  # one, two, two and two bits wrong, on average, by sector
-        snr *= abs(layer.points[0]) ** 2
+    if constellation.points.size == 8:  # one, two, two and two bits wrong, on average, by sector
+        snr *= abs(constellation.points[0]) ** 2
         return 2 / 3 * (_beyond_angle(np.pi / 8, snr) + _beyond_angle(3 * np.pi / 8, snr))
-    errors = _axis_errors(layer, snr)
+    errors = _axis_errors(constellation, snr)
     gray = np.arange(len(errors)) ^ (np.arange(len(errors)) >> 1)
     wrong_bits = np.bitwise_count(gray[:, None] ^ gray)
     return float((errors * wrong_bits).sum(axis=1).mean() / np.log2(len(errors)))
 
 
 @functools.lru_cache(maxsize=256)
-def union_bounds(layer: Constellation, snr: float) -> tuple[float, float]:
+def union_bounds(constellation: Points, snr: float) -> tuple[float, float]:
     """On the symbol and the bit error rate of any points."""
-    x = layer.points
-    labels = np.arange(layer.points.size)
+    x = constellation.points
+    labels = np.arange(constellation.points.size)
     mistaken = special.ndtr(-np.abs(np.subtract.outer(x, x)) * np.sqrt(snr / 2))
     wrong_bits = np.bitwise_count(np.bitwise_xor.outer(labels, labels))
     symbol, bit = ((mistaken * weight).sum() / x.size for weight in (wrong_bits > 0, wrong_bits))
@@ -83,13 +83,13 @@ def union_bounds(layer: Constellation, snr: float) -> tuple[float, float]:
 
 
 @functools.lru_cache(maxsize=4096)
-def bit_information(layer: Constellation, snr: float) -> float:
+def bit_information(constellation: Points, snr: float) -> float:
     """1 less the entropy that is left of a soft-demapped bit, by Gauss-Hermite quadrature.
 
     With equal chances that is its mutual information. Either way it bounds the code's rate.
     """
-    x: np.ndarray = layer.points
-    priors = layer.chances
+    x: np.ndarray = constellation.points
+    priors = constellation.chances
     nodes, weights = _GAUSS_HERMITE
     side = math.isqrt(x.size)
     levels = x[:side].imag

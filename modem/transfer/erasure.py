@@ -20,7 +20,7 @@ _STRIPE_BYTES = 1024  # the library keeps a block of such symbols in one piece
 _ID_BYTES = 4  # before each of the library's symbols: a zero, and the symbol's number
 
 
-class Rows(NamedTuple):
+class PacketStore(NamedTuple):
     """Where packets' bytes are kept. Both functions take an offset first."""
 
     width: int
@@ -28,7 +28,7 @@ class Rows(NamedTuple):
     write: Callable[[int, bytes], None]
 
 
-def encode(rows: Rows, protected: int, total: int) -> None:
+def encode(rows: PacketStore, protected: int, total: int) -> None:
     """Write rows `protected` to `total`, from those before them."""
     for numbers in _blocks(protected, total):
         known = numbers[numbers < protected].tolist()
@@ -43,7 +43,9 @@ def encode(rows: Rows, protected: int, total: int) -> None:
                 rows.write(n * rows.width + start, symbol[_ID_BYTES : _ID_BYTES + used])
 
 
-def decode(rows: Rows, protected: int, total: int, arrived: Callable[[Indices], Flags]) -> bool:
+def decode(
+    rows: PacketStore, protected: int, total: int, arrived: Callable[[Indices], Flags]
+) -> bool:
     """Write the rows before `protected` that did not arrive. False if too few did.
 
     Without the library it warns and is False too, so that what did arrive is still kept.

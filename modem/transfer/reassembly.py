@@ -124,7 +124,7 @@ class _Transmission:
     def _repair(self, spool: Spool) -> None:
         if self.packets < self.protected:
             return
-        rows = erasure.Rows(self.width, spool.read, spool.write)
+        rows = erasure.PacketStore(self.width, spool.read, spool.write)
         told = (self.size, self.frames)
         gaps = self.gaps(self.protected)
         if erasure.decode(rows, self.protected, max(self.next, self.protected), self.arrived):

@@ -103,7 +103,7 @@ class RepairedFile(FileMessage):
 
             trailer = _TRAILER.pack(self.size, self.frames, digest_of(read, self.size))
             write(self._protected * width - TRAILER_BYTES, trailer)
-            erasure.encode(erasure.Rows(width, read, write), self._protected, self.frames)
+            erasure.encode(erasure.PacketStore(width, read, write), self._protected, self.frames)
 
     def _after_file(self, offset: int, count: int) -> bytes:
         """Of these bytes of the transmission, those that lie past the file's end."""

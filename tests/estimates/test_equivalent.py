@@ -9,7 +9,7 @@ import modem
 from modem.api.comparing import compare_job
 from modem.api.setup import Setup
 from modem.diagnosis.channel_advice import ECHOES_TOO_LATE
-from modem.estimates.equivalent import Slots, equivalent
+from modem.estimates.equivalent import SlotUse, equivalent
 from modem.measure.adapt import adapt
 from modem.measure.streams import draws_matter
 from modem.scenario.model import HOPS, Path, Waveform
@@ -19,7 +19,7 @@ ECHO = [[0, 0, 0], [1, -6, 90]]
 FORMULAS = ("predicted_fer", "predicted_ber", "predicted_goodput", "outage", "paper_rate")
 
 
-def flat(slots=Slots.ALL, **keys):
+def flat(slots=SlotUse.ALL, **keys):
     return equivalent(Path(**keys), Waveform(), 10.0, 8192, slots)
 
 
@@ -31,12 +31,12 @@ def test_a_burst_with_one_echo_has_the_sinr_of_the_linear_mmse_equaliser():
 
 
 def test_silent_slots_help_most_where_they_are_known_and_heard():
-    snrs = {slots: flat(slots, multipath=ECHO).mean for slots in Slots}
-    assert snrs[Slots.ALL] < snrs[Slots.OWN] < snrs[Slots.KNOWN] < 10
-    assert snrs[Slots.ALL] < snrs[Slots.UNKNOWN] < snrs[Slots.KNOWN]
+    snrs = {slots: flat(slots, multipath=ECHO).mean for slots in SlotUse}
+    assert snrs[SlotUse.ALL] < snrs[SlotUse.OWN] < snrs[SlotUse.KNOWN] < 10
+    assert snrs[SlotUse.ALL] < snrs[SlotUse.UNKNOWN] < snrs[SlotUse.KNOWN]
 
 
-@pytest.mark.parametrize("slots", Slots)
+@pytest.mark.parametrize("slots", SlotUse)
 def test_a_single_path_is_its_own_equivalent(slots):
     assert flat(slots, multipath=[[2, -3, 40]]) == (pytest.approx(10), None)
 

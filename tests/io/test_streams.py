@@ -14,7 +14,7 @@ from support import free_ports, wait_until
 from modem import InputError, LinkError
 from modem.io.endpoints import ANY_FREE_PORT, Endpoint, endpoint
 from modem.io.ports import Control, Stopped
-from modem.io.streams import Receiver, Sender, Tap, decode_message
+from modem.io.streams import StreamInput, StreamOutput, Tap, decode_message
 
 SAMPLES = (np.arange(1000) * (1 + 2j)).astype(np.complex64)
 TAG = struct.pack("<Q", 7) + b"\x02\x00\x03key" + b"\x0c\0\0\0\x02\x00\x04" + bytes(8) + b"\x01"
@@ -51,7 +51,7 @@ def test_damaged_messages_give_samples_or_a_message(edits, length):
 def test_a_bad_message_is_named_after_the_good_ones(size, cause):
     with zmq.Context() as context, context.socket(zmq.PUSH) as push:
         push.bind(ANY_FREE_PORT)
-        with Receiver(Endpoint(push.last_endpoint.decode(), bind=False), Control()) as receiver:
+        with StreamInput(Endpoint(push.last_endpoint.decode(), bind=False), Control()) as receiver:
             push.send(SAMPLES.tobytes())
             push.send(bytes(size))
             np.testing.assert_array_equal(receiver.receive(), SAMPLES)
@@ -71,7 +71,7 @@ def test_nothing_is_lost_with_either_pattern_and_either_side_binding(
     received = 0
 
     def send():
-        with Sender(endpoint(address, sender_binds, publish), Control()) as sender:
+        with StreamOutput(endpoint(address, sender_binds, publish), Control()) as sender:
             for _ in range(60):
                 sender.send(block)
             sender.send(
@@ -82,7 +82,7 @@ def test_nothing_is_lost_with_either_pattern_and_either_side_binding(
 
     thread = threading.Thread(target=send, daemon=True)
     thread.start()
-    with Receiver(
+    with StreamInput(
         endpoint(address, not sender_binds, publish), Control(idle_timeout=10)
     ) as receiver:
         while (part := receiver.receive()) is not None:
@@ -96,10 +96,10 @@ def test_a_consumer_that_takes_nothing_holds_the_producer_but_not_a_tap():
     block = np.zeros(1 << 18, np.complex64)
     sent = 0
     with (
-        Sender(Endpoint(ANY_FREE_PORT, bind=True), control) as sender,
+        StreamOutput(Endpoint(ANY_FREE_PORT, bind=True), control) as sender,
         Tap(Endpoint(ANY_FREE_PORT, bind=True)) as tap,
-        Receiver(Endpoint(sender.address, bind=False), control),
-        Receiver(Endpoint(tap.address, bind=False, publish=True), control),
+        StreamInput(Endpoint(sender.address, bind=False), control),
+        StreamInput(Endpoint(tap.address, bind=False, publish=True), control),
     ):
         threading.Timer(1, control.stop.set).start()
         with pytest.raises(Stopped):
@@ -112,13 +112,13 @@ def test_a_consumer_that_takes_nothing_holds_the_producer_but_not_a_tap():
 
 def test_a_busy_port_and_a_missing_peer_are_named():
     control = Control(peer_timeout=0.2)
-    with Sender(Endpoint(ANY_FREE_PORT, bind=True), control) as sender:
+    with StreamOutput(Endpoint(ANY_FREE_PORT, bind=True), control) as sender:
         with pytest.raises(InputError, match="already in use"):
-            Sender(Endpoint(sender.address, bind=True), control)
+            StreamOutput(Endpoint(sender.address, bind=True), control)
         with pytest.raises(LinkError, match="no receiver came"):
             sender.send(SAMPLES)
     with (
-        Receiver(Endpoint(ANY_FREE_PORT, bind=True), control) as receiver,
+        StreamInput(Endpoint(ANY_FREE_PORT, bind=True), control) as receiver,
         pytest.raises(LinkError, match="no peer"),
     ):
         receiver.receive()
@@ -143,10 +143,10 @@ def test_an_ipc_path_is_taken_only_if_nobody_has_it(tmp_path):
     end = endpoint(f"ipc://{tmp_path}/s", bind=True)
     with socket.socket(socket.AF_UNIX) as dead:
         dead.bind(f"{tmp_path}/s")
-    with Sender(end, Control()) as first:
+    with StreamOutput(end, Control()) as first:
         with pytest.raises(InputError, match="already in use"):
-            Sender(end, Control())
-        with Receiver(Endpoint(end.address, bind=False), Control()) as receiver:
+            StreamOutput(end, Control())
+        with StreamInput(Endpoint(end.address, bind=False), Control()) as receiver:
             first.send(SAMPLES)
             assert (receiver.receive().size, first.notes()) == (SAMPLES.size, [])
 
@@ -155,7 +155,7 @@ def test_an_ipc_path_is_taken_only_if_nobody_has_it(tmp_path):
 def test_every_part_of_a_message_but_a_key_is_read(key):
     with zmq.Context() as context, context.socket(zmq.XPUB) as pub:
         pub.bind(ANY_FREE_PORT)
-        with Receiver(Endpoint(pub.last_endpoint.decode(), False, True), Control()) as receiver:
+        with StreamInput(Endpoint(pub.last_endpoint.decode(), False, True), Control()) as receiver:
             pub.recv()
             parts = [SAMPLES[:1].tobytes(), SAMPLES[1:].tobytes(), b""]
             pub.send_multipart(parts if key is None else [key, *parts])
@@ -167,8 +167,8 @@ def test_every_part_of_a_message_but_a_key_is_read(key):
 
 @pytest.mark.parametrize("publish", [False, True])
 def test_nothing_counts_as_sent_once_the_receiver_has_left(publish):
-    with Sender(Endpoint(ANY_FREE_PORT, True, publish), Control(idle_timeout=0.2)) as sender:
-        with Receiver(Endpoint(sender.address, False, publish), Control()) as receiver:
+    with StreamOutput(Endpoint(ANY_FREE_PORT, True, publish), Control(idle_timeout=0.2)) as sender:
+        with StreamInput(Endpoint(sender.address, False, publish), Control()) as receiver:
             sender.send(SAMPLES)
             receiver.receive()
         with pytest.raises(LinkError, match="went away before the end"):
@@ -182,7 +182,7 @@ def test_nothing_counts_as_sent_once_the_receiver_has_left(publish):
 def test_the_right_peer_is_found_after_a_wrong_one(wrong):
     address = f"tcp://127.0.0.1:{free_ports(1)[0]}"
     control = Control(peer_timeout=0.2)
-    with Receiver(Endpoint(address, bind=False), control) as receiver:
+    with StreamInput(Endpoint(address, bind=False), control) as receiver:
 
         def hint():
             with pytest.raises(LinkError) as failure:
@@ -193,6 +193,6 @@ def test_the_right_peer_is_found_after_a_wrong_one(wrong):
             other.bind(address)
             wait_until(lambda: "REQ/REP" in hint())
         control.peer_timeout = 30
-        with Sender(Endpoint(address, bind=True), control) as sender:
+        with StreamOutput(Endpoint(address, bind=True), control) as sender:
             threading.Thread(target=sender.send, args=(SAMPLES,)).start()
             np.testing.assert_array_equal(receiver.receive(), SAMPLES)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from support import link
 
-from modem.nodes.channels import Channel, hop_delay_samples
+from modem.nodes.channels import ChannelNode, hop_delay_samples
 from modem.scenario.model import snr_db_of
 from modem.schemes import layout_of
 
@@ -12,7 +12,7 @@ ONES = np.ones(400_000, np.complex64)
 
 
 def channel(scenario, hop):
-    return Channel(scenario, layout_of(scenario), hop)
+    return ChannelNode(scenario, layout_of(scenario), hop)
 
 
 def through(x, snr_db=140, **settings):

@@ -8,7 +8,7 @@ import pytest
 from support import assert_count, counts_of, link, modem, modem_json, simulate
 
 import modem as api
-from modem.phy.modulation.constellations import Layer, points
+from modem.phy.modulation.constellations import Constellation, points
 from modem.theory.error_rates import bit_error_rate
 
 HOP = "relay_destination"
@@ -34,7 +34,7 @@ def test_half_the_amplitude_shifts_the_curve_by_6_02_db(tmp_path):
     scenario = link(60, "conventional", **FAST)
     options = {"hop": HOP, "max_frames": 480, "min_errors": 0, "channels": {HOP: scaling(0.5)}}
     for row in api.sweep(scenario, snr_db=[13.02, 15.02], out=tmp_path, workers=2, **options):
-        expected = bit_error_rate(Layer("qpsk"), 10 ** ((row["snr_db"] - 6.02) / 10))
+        expected = bit_error_rate(Constellation("qpsk"), 10 ** ((row["snr_db"] - 6.02) / 10))
         assert_count(row["payload_bit_errors"], row["payload_bits"], expected, slack=0.06)
         assert row["predicted_ber"] is None
     again = api.sweep(scenario, snr_db=13.02, out=tmp_path, workers=1, **options)

@@ -15,7 +15,7 @@ from modem.io.endpoints import ANY_FREE_PORT, Endpoint
 from modem.io.pipes import PipeInput
 from modem.io.ports import Control
 from modem.io.raw import raw_format
-from modem.io.streams import Receiver, Sender
+from modem.io.streams import StreamInput, StreamOutput
 from modem.runtime import stalls
 from modem.runtime.job import Job
 from modem.runtime.live import pumps
@@ -29,8 +29,8 @@ SILENCE = np.zeros(100, np.complex64)
 def test_an_interrupted_source_ends_its_stream():
     control = Control(parting_seconds=30)
     with (
-        Sender(FREE, control) as sender,
-        Receiver(Endpoint(sender.address, bind=False), Control(idle_timeout=30)) as receiver,
+        StreamOutput(FREE, control) as sender,
+        StreamInput(Endpoint(sender.address, bind=False), Control(idle_timeout=30)) as receiver,
         SourceStage(Job(link(), frames=10**6)) as stage,
         ThreadPoolExecutor() as pool,
     ):
@@ -47,10 +47,10 @@ def test_an_interrupted_source_ends_its_stream():
 def test_a_relay_fails_when_a_neighbour_has_gone(leaves, failure):
     control = Control(idle_timeout=30 if leaves == "destination" else 0.5, parting_seconds=0.3)
     with (
-        Sender(FREE, Control()) as source,
-        Receiver(Endpoint(source.address, bind=False), control) as heard,
-        Sender(FREE, control) as sent,
-        Receiver(Endpoint(sent.address, bind=False), Control(idle_timeout=30)) as destination,
+        StreamOutput(FREE, Control()) as source,
+        StreamInput(Endpoint(source.address, bind=False), control) as heard,
+        StreamOutput(FREE, control) as sent,
+        StreamInput(Endpoint(sent.address, bind=False), Control(idle_timeout=30)) as destination,
         RelayStage(Job(link())) as stage,
         ThreadPoolExecutor() as pool,
     ):

@@ -5,7 +5,7 @@ import pytest
 from support import assert_count, link, simulate
 
 from modem.estimates.prediction import snrs_of
-from modem.phy.modulation.constellations import Layer
+from modem.phy.modulation.constellations import Constellation
 from modem.scenario.model import HOPS
 from modem.schemes import scheme_of
 from modem.theory.error_rates import bit_error_rate
@@ -121,7 +121,7 @@ def test_false_alarms_and_misses(sps, window, snr_db, false_alarm, miss):
 def test_one_hop_ber(sps, noisy_hop, modulation, snr_db):
     settings = {f"{noisy_hop}__snr_db": snr_db, "waveform__samples_per_symbol": sps}
     report = simulate(link(60, "conventional", hops__modulation=modulation, **settings), 600)
-    expected = bit_error_rate(Layer(modulation), 10 ** (snr_db / 10))
+    expected = bit_error_rate(Constellation(modulation), 10 ** (snr_db / 10))
     assert_count(report.payload_bit_errors, report.payload_bits, expected, ESTIMATION_LOSS)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from modem.phy.modulation.constellations import Layer, Signal, points
+from modem.phy.modulation.constellations import Constellation, Signal, points
 from modem.phy.sensing import ratio_table, window_ratios
 from modem.schemes.dyck.lattice import best_word, lattice_scratch
 
@@ -43,5 +43,7 @@ def test_window_ratios_sum_the_log_likelihood_ratio():
         np.mean(np.exp(-(level**2) / noise) * np.i0(2 * amplitude[:, None] * level / noise), axis=1)
     )
     out = np.zeros(50, np.float32)
-    window_ratios(amplitude, ratio_table(Signal(Layer("16qam"))), gain, noise, 3, np.zeros(51), out)
+    window_ratios(
+        amplitude, ratio_table(Signal(Constellation("16qam"))), gain, noise, 3, np.zeros(51), out
+    )
     np.testing.assert_allclose(out[:48], np.convolve(each, np.ones(3), "valid"), atol=0.05)

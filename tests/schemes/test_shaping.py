@@ -10,7 +10,7 @@ from support import link, simulate
 import modem
 from modem.frame.shaping import least_entropy, least_rate
 from modem.phy.fec.shaped import ShapedNr, shaped_capacity
-from modem.phy.modulation.constellations import Layer, Signal
+from modem.phy.modulation.constellations import Constellation, Signal
 from modem.phy.modulation.demapping import demap, presence
 from modem.phy.soft_symbols import SoftSymbols
 from modem.schemes import layout_of
@@ -26,24 +26,26 @@ AT_18_DB = {
 
 @pytest.mark.parametrize(("name", "entropy"), [("16qam", 3.5), ("64qam", 4.7), ("1024qam", 9.9)])
 def test_the_law_is_maxwell_boltzmanns_with_that_entropy_and_unit_power(name, entropy):
-    layer = Layer(name, 1.0, entropy)
-    energies = np.abs(layer.points) ** 2
-    assert -layer.chances @ np.log2(layer.chances) == pytest.approx(entropy)
-    assert layer.chances @ energies == pytest.approx(1)
-    assert np.corrcoef(energies, np.log(layer.chances))[0, 1] == pytest.approx(-1)
+    constellation = Constellation(name, 1.0, entropy)
+    energies = np.abs(constellation.points) ** 2
+    assert -constellation.chances @ np.log2(constellation.chances) == pytest.approx(entropy)
+    assert constellation.chances @ energies == pytest.approx(1)
+    assert np.corrcoef(energies, np.log(constellation.chances))[0, 1] == pytest.approx(-1)
 
 
 def test_llrs_include_the_priors():
-    layer = Layer("64qam", 1.0, 4.7)
+    constellation = Constellation("64qam", 1.0, 4.7)
     heard = np.random.default_rng(0).normal(0, 0.8, 2000).astype(np.float32).view(np.complex64)
-    scores = np.log(layer.chances) - np.abs(heard[:, None] - layer.points) ** 2 / 0.1
+    scores = (
+        np.log(constellation.chances) - np.abs(heard[:, None] - constellation.points) ** 2 / 0.1
+    )
     ones = (np.arange(64) >> np.arange(6)[::-1, None] & 1).astype(bool)
     expected = [logsumexp(scores[:, ~b], axis=1) - logsumexp(scores[:, b], axis=1) for b in ones]
     symbols = SoftSymbols.in_noise(heard, 0.1)
-    llr = demap(symbols, Signal(layer), 1e3)
+    llr = demap(symbols, Signal(constellation), 1e3)
     np.testing.assert_allclose(llr, np.transpose(expected).ravel(), atol=0.02)
     there = logsumexp(scores, axis=1) + np.abs(heard) ** 2 / 0.1
-    np.testing.assert_allclose(presence(symbols, layer), there, atol=0.02)
+    np.testing.assert_allclose(presence(symbols, constellation), there, atol=0.02)
 
 
 @settings(max_examples=80)

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from support import assert_count
 
-from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Layer, Signal, points
+from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation, Signal, points
 from modem.theory.detection import best_threshold, sensing_errors
 from modem.theory.error_rates import bit_error_rate, bit_information, symbol_error_rate
 
-QPSK = Signal(Layer("qpsk"))
+QPSK = Signal(Constellation("qpsk"))
 
 
 @pytest.mark.parametrize(
@@ -38,9 +38,9 @@ def test_error_rates_against_brute_force(name):
     z = points(name)[sent] + random.standard_normal(2 * trials).view(complex) / np.sqrt(2 * snr)
     distance = np.abs(z[:, None] - points(name)) ** 2 * snr
     wrong = distance.argmin(axis=1) ^ sent
-    assert_count(np.count_nonzero(wrong), trials, symbol_error_rate(Layer(name), snr))
+    assert_count(np.count_nonzero(wrong), trials, symbol_error_rate(Constellation(name), snr))
     assert_count(
-        int(np.bitwise_count(wrong).sum()), trials * width, bit_error_rate(Layer(name), snr)
+        int(np.bitwise_count(wrong).sum()), trials * width, bit_error_rate(Constellation(name), snr)
     )
     likelihood = np.exp(-distance)
     differing = sent[:, None] ^ np.arange(2**width)
@@ -48,4 +48,4 @@ def test_error_rates_against_brute_force(name):
         np.log2(likelihood.sum(1) / (likelihood * (~differing >> b & 1)).sum(1))
         for b in range(width)
     ]
-    assert bit_information(Layer(name), snr) == pytest.approx(1 - np.mean(lost), abs=0.006)
+    assert bit_information(Constellation(name), snr) == pytest.approx(1 - np.mean(lost), abs=0.006)

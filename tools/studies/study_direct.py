@@ -16,7 +16,7 @@ import numpy as np
 
 import modem
 from modem.figures.style import COLOURS, draw_with_intervals, new_figure, save_figure
-from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Layer
+from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation
 from modem.scenario.model import PATHS, snr_of
 from modem.theory.error_rates import symbol_error_rate
 
@@ -51,7 +51,7 @@ def sweep(scenario: modem.Scenario, snr_db: float, frames: int, axes: dict[str, 
 def possible(snr: float, most: int) -> list[str]:
     """The densest modulations that could pass a frame, were there no other stream."""
     fitting = [name for name, bits in BITS_PER_SYMBOL.items() if SLOT_BITS % bits == 0]
-    passing = [name for name in fitting if symbol_error_rate(Layer(name), snr) < 4e-3]
+    passing = [name for name in fitting if symbol_error_rate(Constellation(name), snr) < 4e-3]
     return passing[-most:] or ["bpsk"]
 
 

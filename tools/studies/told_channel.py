@@ -7,7 +7,7 @@ symbol, at the timing that gathers most energy, and use the same equaliser and c
 import numpy as np
 
 from modem.frame.layout import MARKS
-from modem.nodes.channels import Channel, hop_delay_samples, lead_in_samples
+from modem.nodes.channels import ChannelNode, hop_delay_samples, lead_in_samples
 from modem.phy.modulation.demapping import presence
 from modem.phy.taps.lmmse import equation_of, lmmse
 from modem.phy.taps.model import BLOCK, PAD, MovingChannel
@@ -30,8 +30,8 @@ class ToldReceiver:
         self.sender = sender
         self.payload = Payload(layout, sender)
         self.first = layout.relay_preamble_at if sender == "relay" else 0
-        self.channel = Channel(scenario, layout, hop)
-        self.twin = Channel(scenario, layout, hop)
+        self.channel = ChannelNode(scenario, layout, hop)
+        self.twin = ChannelNode(scenario, layout, hop)
         self.twin._front_end = None
         self.delay = int(hop_delay_samples(scenario, hop))
         self.pulse = pulse_of(layout).taps

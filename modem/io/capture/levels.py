@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Levels(NamedTuple):
+class SampleLevels(NamedTuple):
     """Powers are of the finite samples, DC included, and zero where there are none."""
 
     non_finite_samples: int
@@ -15,7 +15,7 @@ class Levels(NamedTuple):
     clipped_samples: int | None
 
 
-def measure_levels(blocks: Iterable[np.ndarray], rail: float | None) -> Levels:
+def measure_levels(blocks: Iterable[np.ndarray], rail: float | None) -> SampleLevels:
     """Go through a stream whose format holds I and Q up to `rail`, or of any size for None."""
     finite = lost = at_rail = 0
     energy = peak = 0.0
@@ -40,7 +40,7 @@ def measure_levels(blocks: Iterable[np.ndarray], rail: float | None) -> Levels:
         if rail:
             at_rail += int(np.count_nonzero(np.maximum(up, down) >= np.float32(rail)))
     clipped = at_rail or min(finite, highest.piled_up + lowest.piled_up) or (0 if rail else None)
-    return Levels(lost, energy / max(finite, 1), peak, clipped)
+    return SampleLevels(lost, energy / max(finite, 1), peak, clipped)
 
 
 class _Extreme:

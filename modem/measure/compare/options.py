@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from modem.estimates.prediction import AFFORDABLE, highest_rate, hop_hazard
+from modem.estimates.prediction import AFFORDABLE, highest_rate, hop_log_loss
 from modem.frame.layout import code_for
 from modem.frame.shaping import can_shape, least_entropy, least_rate
 from modem.phy.fec import RATES
 from modem.phy.fec.tcm import RATE_OF, STATES
-from modem.phy.modulation.constellations import Layer, Signal
+from modem.phy.modulation.constellations import Constellation, Signal
 from modem.scenario.model import USER_CODE, Fec
 from modem.schemes.scheme import HopOption
 
@@ -24,7 +24,7 @@ _SHAPING_REACH = 0.06
 _ROOM_TO_PUNCTURE = Fraction(22, 20)
 
 
-class Hop(NamedTuple):
+class HopSearch(NamedTuple):
     """What a hop's options are picked for."""
 
     snr: float
@@ -32,16 +32,19 @@ class Hop(NamedTuple):
     codes: Sequence[str]
     rate: str | None = None  # where it is fixed
 
-    def hazard(self, option: HopOption) -> float:
-        return hop_hazard(Signal(option.layer), self.snr, option.code, self.packet_bits)
+    def log_loss(self, option: HopOption) -> float:
+        return hop_log_loss(Signal(option.constellation), self.snr, option.code, self.packet_bits)
 
     def worth(self, option: HopOption) -> float:
         """ln of the bits a symbol that arrive."""
-        return math.log(option.net_bits) - self.hazard(option)
+        return math.log(option.net_bits) - self.log_loss(option)
 
-    def ranked(self, layers: Iterable[Layer]) -> list[HopOption]:
-        """Each layer that some code suits, with its best one. The best come first."""
-        best = (max(self._options(layer), key=self.worth, default=None) for layer in layers)
+    def ranked(self, constellations: Iterable[Constellation]) -> list[HopOption]:
+        """Each constellation that some code suits, with its best one. The best come first."""
+        best = (
+            max(self._options(constellation), key=self.worth, default=None)
+            for constellation in constellations
+        )
         return sorted(filter(None, best), key=self.worth, reverse=True)
 
     def with_shaping(self, ranked: list[HopOption]) -> list[HopOption]:
@@ -55,43 +58,48 @@ class Hop(NamedTuple):
         least_worth = self.worth(ranked[0]) - _SHAPING_REACH
         options = list(ranked)
         for option in ranked:
-            if can_shape(option.layer) and self.worth(option) > least_worth:
-                shaped = with_nr.ranked(_shaped_layers(option.layer))
+            if can_shape(option.constellation) and self.worth(option) > least_worth:
+                shaped = with_nr.ranked(_shaped_constellations(option.constellation))
                 options += shaped[:1] + _milder(shaped)
         return sorted(options, key=self.worth, reverse=True)
 
-    def _options(self, layer: Layer) -> Iterator[HopOption]:
+    def _options(self, constellation: Constellation) -> Iterator[HopOption]:
         def option(name: str, rate: str, states: int | None = None) -> HopOption:
-            return HopOption(layer, code_for(Fec.model_construct(states=states), name, rate, layer))
+            return HopOption(
+                constellation,
+                code_for(Fec.model_construct(states=states), name, rate, constellation),
+            )
 
         def works(rate: str) -> bool:
-            return self.hazard(option("nr-ldpc", rate)) < AFFORDABLE
+            return self.log_loss(option("nr-ldpc", rate)) < AFFORDABLE
 
         for name in dict.fromkeys(self.codes):
             if name == "nr-ldpc":
                 rate = self.rate or highest_rate(works)
-                if layer.entropy is None or Fraction(rate) >= _ROOM_TO_PUNCTURE * least_rate(
-                    layer.bits
-                ):
+                if constellation.entropy is None or Fraction(
+                    rate
+                ) >= _ROOM_TO_PUNCTURE * least_rate(constellation.bits):
                     yield option(name, rate)
             elif name == USER_CODE and self.rate:
                 yield option(name, self.rate)
-            elif name == "tcm" and layer.name in RATE_OF:
-                yield from (option(name, RATE_OF[layer.name], states) for states in STATES)
+            elif name == "tcm" and constellation.name in RATE_OF:
+                yield from (option(name, RATE_OF[constellation.name], states) for states in STATES)
             elif name != "tcm":
                 rates = [self.rate] if self.rate in RATES[name] else RATES[name]
                 yield from (option(name, str(rate)) for rate in rates)
 
 
-def _shaped_layers(plain: Layer) -> Iterator[Layer]:
+def _shaped_constellations(plain: Constellation) -> Iterator[Constellation]:
     entropies = (round(plain.bits - bits, 2) for bits in _SHAPED_AWAY)
-    return (Layer(plain.modulation, 1.0, h) for h in entropies if h >= least_entropy(plain.bits))
+    return (
+        Constellation(plain.modulation, 1.0, h) for h in entropies if h >= least_entropy(plain.bits)
+    )
 
 
 def _milder(shaped: list[HopOption]) -> list[HopOption]:
     """The best of those with at most half as much shaped away as the first."""
 
     def shaped_away(option: HopOption) -> float:
-        return option.bits - (option.layer.entropy or option.bits)
+        return option.bits - (option.constellation.entropy or option.bits)
 
     return [each for each in shaped if shaped_away(each) <= shaped_away(shaped[0]) / 2 + 1e-9][:1]

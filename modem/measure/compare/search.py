@@ -10,9 +10,9 @@ from modem.estimates.fading import fades, is_flat
 from modem.estimates.prediction import Snrs, snrs_of
 from modem.estimates.redundancy import Split
 from modem.measure.compare.margins import design_snrs, likeliest_snrs
-from modem.measure.compare.options import Hop
+from modem.measure.compare.options import HopSearch
 from modem.phy.fec import RATES
-from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Layer
+from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation
 from modem.scenario.keys import changed, value_of
 from modem.scenario.model import PATHS, USER_CODE, Scenario
 from modem.schemes import SCHEDULES, kind_of, layout_of, scheme_of
@@ -137,7 +137,7 @@ def bits_in(snrs: Snrs, kind: type[Scheme], symbols: int) -> int:
     return max(int(symbols * min(_OF_CAPACITY * ideal, _MOST_BITS_A_SYMBOL)) // 8 * 8, 256)
 
 
-Family = tuple[tuple[Layer, str], ...]  # each hop's points and code, at whatever rates
+Family = tuple[tuple[Constellation, str], ...]  # each hop's points and code, at whatever rates
 
 
 class _Candidate(NamedTuple):
@@ -171,7 +171,7 @@ def _leaders(
     options = [_hop_options(spec, path, toolkit, kind) for path in kind.paths]
     candidates = []
     for number, hops in enumerate(itertools.product(*options)):
-        family = tuple((option.layer, option.code.name) for option in hops)
+        family = tuple((option.constellation, option.code.name) for option in hops)
         if among and number > 0 and family not in among:
             continue
         goodputs = {
@@ -202,10 +202,14 @@ def _workable(
             "fec.code": first.code.name,
             "fec.rate": None if first.code.name == "none" else first.code.rate,
             "fec.states": first.code.states or second.code.states,
-            "source_relay.modulation": None if first.layer.is_listed else first.layer.name,
-            "relay_destination.modulation": None if second.layer.is_listed else second.layer.name,
-            "source_relay.shaping_entropy": first.layer.entropy,
-            "relay_destination.shaping_entropy": second.layer.entropy,
+            "source_relay.modulation": None
+            if first.constellation.is_listed
+            else first.constellation.name,
+            "relay_destination.modulation": None
+            if second.constellation.is_listed
+            else second.constellation.name,
+            "source_relay.shaping_entropy": first.constellation.entropy,
+            "relay_destination.shaping_entropy": second.constellation.entropy,
             "relay_destination.code": None if same_code else second.code.name,
             "relay_destination.rate": None
             if same_code or second.code.name == "none"
@@ -228,17 +232,17 @@ def _hop_options(
     spec: SearchSpec, path: str, toolkit: Toolkit, kind: type[Scheme]
 ) -> list[HopOption]:
     """The few that are worth trying, the best first. A hop with its own points keeps them."""
-    own = Layer(getattr(spec.link, path).constellation)
+    own = Constellation(getattr(spec.link, path).constellation)
     codes = ["nr-ldpc"] if spec.combining else ["none", *toolkit.codes]
     packet_bits = spec.packet_bits
     if spec.frame_symbols:
         packet_bits = bits_in(spec.snrs, kind, spec.frame_symbols)
-    hop = Hop(spec.snrs[PATHS.index(path)], packet_bits, codes)
+    hop = HopSearch(spec.snrs[PATHS.index(path)], packet_bits, codes)
     if USER_CODE in codes:  # it is searched alone, and only at the scenario's rate
         own_rate = getattr(getattr(spec.link, path), "rate", None)
         is_a_codes = own_rate and not spec.link.direct.combining
         hop = hop._replace(rate=own_rate if is_a_codes else spec.link.fec.rate)
-    ranked = hop.ranked([own] if own.is_listed else map(Layer, toolkit.modulations))
+    ranked = hop.ranked([own] if own.is_listed else map(Constellation, toolkit.modulations))
     if spec.combining and path == PATHS[0]:
         return ranked  # the source's symbols must suit the direct path too, which may be far weaker
     if toolkit.shaping and may_shape(changed(spec.link, {"relay.forwarding": "decode"}), kind):
@@ -246,5 +250,7 @@ def _hop_options(
     reach = _COMBINING_REACH if spec.combining else kind.reach
     near = [option for option in ranked if hop.worth(option) > hop.worth(ranked[0]) - reach]
     # The plainest are kept too: their symbols are the easiest to tell from silence.
-    plainest = sorted(near, key=lambda option: (option.layer.entropy is not None, option.bits))
+    plainest = sorted(
+        near, key=lambda option: (option.constellation.entropy is not None, option.bits)
+    )
     return list(dict.fromkeys([*near[:_BEST_OPTIONS], *plainest[:_PLAINEST_OPTIONS]]))

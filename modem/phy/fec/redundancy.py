@@ -3,7 +3,7 @@
 The source's part is the plain rate-matched code, which the relay decodes. The relay's part is, for
 each code block and in this order:
 
-1. pilots: a few bits that the source sent in its most reliable places. A receiver that holds one
+1. references: a few bits that the source sent in its most reliable places. A receiver with one
    path's LLRs can find the other path's carrier by them.
 2. repeats: some *weak* bits, which the source left out or sent in its least reliable places.
 3. parity bits that the source didn't send.
@@ -24,8 +24,8 @@ from modem.phy.fec.interleave import KNOWN_ZERO, shares
 from modem.phy.fec.ldpc_matrix import NR_CORE_LAYERS
 from modem.phy.fec.nr_ldpc import NrLdpc, decode_blocks, reliable_first
 
-_PILOTS = 384  # enough to find a carrier at -3 dB; they cost under 0.5 % of the goodput
-_MOST_PILOTS = Fraction(1, 8)  # of the relay's bits
+_REFERENCES = 384  # enough to find a carrier at -3 dB; they cost under 0.5 % of the goodput
+_MOST_REFERENCES = Fraction(1, 8)  # of the relay's bits
 # The rest was tuned by simulation, for direct paths 6 to 12 dB under the hops.
 # The repeats, as a share of the information bits. With a weak direct path, parity alone would lose
 # half of what combining gains. With a strong one, repeats are a waste. The source's bits over the
@@ -72,12 +72,12 @@ class SplitCodeword:
     ) -> None:
         self._first = first
         repeats = _repeats(first, relay_bits, relay_bits_per_symbol, time_bits)
-        pilots = min(_PILOTS, int(relay_bits * _MOST_PILOTS))
+        references = min(_REFERENCES, int(relay_bits * _MOST_REFERENCES))
 
         def per_block(bits: int) -> list[int]:
             return list(np.diff(shares(bits, first.codewords)).tolist())
 
-        sizes = map(per_block, (relay_bits, time_bits, pilots, repeats))
+        sizes = map(per_block, (relay_bits, time_bits, references, repeats))
         blocks = [self._plan(block, *size) for block, size in enumerate(zip(*sizes, strict=True))]
         known, sent = zip(*blocks, strict=True)
         last = max(int(places.max(initial=0)) for places in sent)
@@ -92,7 +92,7 @@ class SplitCodeword:
         """Of each sender's bits, in the order in which it sends them."""
 
     def _plan(
-        self, block: int, relay_bits: int, time_bits: int, pilots: int, repeats: int
+        self, block: int, relay_bits: int, time_bits: int, references: int, repeats: int
     ) -> tuple[Indices, Indices]:
         """Within one block, the places of the time bits and those of the relay's bits."""
         first = self._first
@@ -110,7 +110,7 @@ class SplitCodeword:
             known, unknown = np.split(np.append(left_out, weakest_first), [time_bits])
             repeats = max(repeats, left_out.size)
             core = parity[:0]
-        others, strongest = np.split(unknown, [max(unknown.size - pilots, 0)])
+        others, strongest = np.split(unknown, [max(unknown.size - references, 0)])
         repeated, rest = np.split(others, [max(repeats - core.size - time_bits, 0)])
         room = max(relay_bits - strongest.size - repeated.size - core.size, 0)
         lists = strongest, repeated, parity[~is_sent][:room], core, rest, parity[is_sent]

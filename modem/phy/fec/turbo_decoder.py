@@ -36,7 +36,7 @@ class Windows(NamedTuple):
     """Where the first constituent has each information bit."""
 
 
-class _State(NamedTuple):
+class _TurboState(NamedTuple):
     systematic: Soft
     parity: Soft
     extrinsic: Soft
@@ -70,7 +70,7 @@ def decode(
     soft = soft_buffer(llr.shape[1])
     room = max(block.parity.shape[1] for block in blocks)
     streams = (aligned(rows, room) for rows in (2, 2, 2, 1))
-    state = _State(*streams, *(aligned(rows, _ROW) for rows in (room // LANES + 1, 2, 4)))
+    state = _TurboState(*streams, *(aligned(rows, _ROW) for rows in (room // LANES + 1, 2, 4)))
     for frame, out in zip(llr, bits, strict=True):
         quantise(frame, least_llr, LOUDEST, soft)
         start = 0
@@ -82,7 +82,7 @@ def decode(
 
 @kernel
 def _decode_block(
-    soft: Soft, block: Windows, iterations: int, stop_early: bool, state: _State, bits: Bits
+    soft: Soft, block: Windows, iterations: int, stop_early: bool, state: _TurboState, bits: Bits
 ) -> None:
     room = block.parity.shape[1]
     prior = state.prior
@@ -131,7 +131,7 @@ def _butterfly(forward: Soft, at: int, pair: int, prior: Any, parity: Any) -> No
 
 
 @kernel
-def _forward(state: _State, side: int, steps: int) -> None:
+def _forward(state: _TurboState, side: int, steps: int) -> None:
     forward = state.forward
     starts = state.ends[2 * side]
     parities = state.parity[side]
@@ -148,7 +148,7 @@ def _forward(state: _State, side: int, steps: int) -> None:
 
 
 @inline
-def _back(state: _State, t: int, s: int, prior: Any, parity: Any) -> tuple[Any, Any]:
+def _back(state: _TurboState, t: int, s: int, prior: Any, parity: Any) -> tuple[Any, Any]:
     """Store a state's backward metric. Return those of the paths that leave it by 0 and by 1."""
     backward = state.backward
     now = (t & 1) * _ROW
@@ -163,7 +163,7 @@ def _back(state: _State, t: int, s: int, prior: Any, parity: Any) -> tuple[Any, 
 
 
 @inline
-def _back_two(state: _State, t: int, s: int, prior: Any, parity: Any) -> tuple[Any, Any]:
+def _back_two(state: _TurboState, t: int, s: int, prior: Any, parity: Any) -> tuple[Any, Any]:
     return _either(_back(state, t, s, prior, parity), _back(state, t, s + 1, prior, parity))
 
 
@@ -173,7 +173,7 @@ def _either(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
 
 
 @kernel
-def _backward(state: _State, side: int, steps: int) -> None:
+def _backward(state: _TurboState, side: int, steps: int) -> None:
     """The backward metrics, and from them each bit's extrinsic LLR."""
     backward = state.backward
     ends = state.ends[2 * side + 1]

@@ -57,7 +57,7 @@ def _shaped(modulation: str, entropy: float) -> tuple[NDArray[np.complex128], Do
 
 
 @dataclass(frozen=True)
-class Layer:
+class Constellation:
     """One stream of a transmitter, with its share of the power."""
 
     modulation: str | tuple[complex, ...]  # a name, or a user's points
@@ -108,8 +108,8 @@ class Layer:
 class Signal:
     """What a receiver hears: the stream that it wants, and perhaps another on top of it."""
 
-    wanted: Layer
-    other: Layer | None = None
+    wanted: Constellation
+    other: Constellation | None = None
 
     @property
     def points(self) -> NDArray[np.complex128]:

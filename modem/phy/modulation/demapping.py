@@ -12,7 +12,7 @@ import numpy as np
 
 from modem.arrays import Doubles, Flags, Reals, Samples
 from modem.jit import kernel
-from modem.phy.modulation.constellations import Layer, Signal
+from modem.phy.modulation.constellations import Constellation, Signal
 from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.vectors.phasor import f32, power
 
@@ -47,17 +47,17 @@ def demap(symbols: SoftSymbols, signal: Signal, limit: float) -> Reals:
 
     LLR = log(sum over x with a 0 of P(x) exp(-|y - x|^2 / noise) / the same sum with a 1)
     """
-    layer = signal.wanted
+    constellation = signal.wanted
     values = symbols.values.ravel()
     noise = with_interference(symbols, signal).noise.ravel()
-    points = layer.points.astype(np.complex64)
-    llr = np.empty(values.size * layer.bits, np.float32)
-    if layer.modulation == "bpsk":
+    points = constellation.points.astype(np.complex64)
+    llr = np.empty(values.size * constellation.bits, np.float32)
+    if constellation.modulation == "bpsk":
         _between_two(values.real.copy(), noise, points[1].real, f32(limit), llr)
-    elif layer.is_square and layer.bits == 2:
+    elif constellation.is_square and constellation.bits == 2:
         _between_two(values.view(f32), np.repeat(noise, 2), points[3].real, f32(limit), llr)
-    elif layer.is_square:
-        _by_axis(SoftSymbols(values, noise), layer, _bit_ratios, limit, llr)
+    elif constellation.is_square:
+        _by_axis(SoftSymbols(values, noise), constellation, _bit_ratios, limit, llr)
     else:
         _over_points(values, noise, points, f32(limit), np.empty(points.size, f32), llr)
     return llr.reshape(*symbols.values.shape[:-1], -1)
@@ -70,16 +70,16 @@ def with_interference(symbols: SoftSymbols, signal: Signal) -> SoftSymbols:
     return symbols
 
 
-def presence(symbols: SoftSymbols, layer: Layer) -> Reals:
+def presence(symbols: SoftSymbols, constellation: Constellation) -> Reals:
     """For each symbol, the LLR of some point of the constellation against silence.
 
     LLR = log(sum over x of P(x) exp((|y|^2 - |y - x|^2) / noise))
     """
     llr = np.empty(2 * symbols.values.size, np.float32)
-    if not layer.is_square:
-        _mean_over_points(*symbols, layer.points.astype(np.complex64), llr)
+    if not constellation.is_square:
+        _mean_over_points(*symbols, constellation.points.astype(np.complex64), llr)
         return llr[: symbols.values.size]
-    _by_axis(symbols, layer, _presence_ratios, _SUREST_PRESENCE, llr)
+    _by_axis(symbols, constellation, _presence_ratios, _SUREST_PRESENCE, llr)
     return llr[::2] + llr[1::2]
 
 
@@ -99,28 +99,30 @@ def _log_mean(scores: Doubles) -> Doubles:
     return np.asarray(best + np.log(np.exp(np.maximum(scores - best, _NEGLIGIBLE)).mean(axis=0)))
 
 
-def _by_axis(symbols: SoftSymbols, layer: Layer, ratios: _Ratios, limit: float, llr: Reals) -> None:
+def _by_axis(
+    symbols: SoftSymbols, constellation: Constellation, ratios: _Ratios, limit: float, llr: Reals
+) -> None:
     """Fill `llr` with the `ratios` of each symbol's I, and then of its Q."""
-    tables = _tables(layer, ratios, llr.size // max(2 * symbols.values.size, 1))
+    tables = _tables(constellation, ratios, llr.size // max(2 * symbols.values.size, 1))
     values = symbols.values.view(f32)
     done = 0
     while done < symbols.noise.size:
         done, level = _look_up(values, symbols.noise, done, tables, f32(limit), llr)
         if not tables.made[level]:
-            _make_table(tables, level, layer, ratios)
+            _make_table(tables, level, constellation, ratios)
 
 
 @functools.lru_cache(maxsize=16)
-def _tables(layer: Layer, ratios: _Ratios, columns: int) -> _Tables:
+def _tables(constellation: Constellation, ratios: _Ratios, columns: int) -> _Tables:
     lines = np.empty((_LEVELS, _PIECES, columns, 2), np.float32)
     return _Tables(np.zeros(_LEVELS, np.bool_), np.zeros(_LEVELS, np.float32), lines)
 
 
-def _make_table(tables: _Tables, level: int, layer: Layer, ratios: _Ratios) -> None:
+def _make_table(tables: _Tables, level: int, constellation: Constellation, ratios: _Ratios) -> None:
     noise = 10 ** ((_QUIETEST_DB + level * _STEP_DB) / 10)
-    side = 1 << layer.bits // 2
-    amplitudes = layer.points[:side].imag
-    priors = np.log(side * layer.chances.reshape(side, side).sum(axis=0))
+    side = 1 << constellation.bits // 2
+    amplitudes = constellation.points[:side].imag
+    priors = np.log(side * constellation.chances.reshape(side, side).sum(axis=0))
     reach = amplitudes.max() + _NOISE_SIGMAS * min(noise, 1) ** 0.5
     knots = np.linspace(-reach, reach, _PIECES + 1)
     scores = (2 * np.outer(amplitudes, knots) - amplitudes[:, None] ** 2) / noise + priors[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 
 from modem.arrays import Bits, Samples
 from modem.jit import inline, kernel
-from modem.phy.modulation.constellations import Layer, Signal
+from modem.phy.modulation.constellations import Constellation, Signal
 from modem.phy.vectors import floats
 from modem.phy.vectors.floats import Floats
 from modem.phy.vectors.phasor import f32, power, scaled
@@ -33,13 +33,18 @@ class Slicer(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def make_alphabet(layer: Layer | None) -> Alphabet:
-    if layer is None or layer.share == 0:
+def make_alphabet(constellation: Constellation | None) -> Alphabet:
+    if constellation is None or constellation.share == 0:
         return Alphabet(0, np.zeros(1, np.complex64), f32(0))
-    per_unit = f32(((2**layer.bits - 1) / 6) ** 0.5) * f32(layer.share**-0.5)
-    if layer.entropy is not None:  # at unit power, shaped points lie further apart
-        per_unit = f32(1 / layer.spacing)
-    return Alphabet(layer.bits, layer.points.astype(np.complex64), per_unit, layer.is_listed)
+    per_unit = f32(((2**constellation.bits - 1) / 6) ** 0.5) * f32(constellation.share**-0.5)
+    if constellation.entropy is not None:  # at unit power, shaped points lie further apart
+        per_unit = f32(1 / constellation.spacing)
+    return Alphabet(
+        constellation.bits,
+        constellation.points.astype(np.complex64),
+        per_unit,
+        constellation.is_listed,
+    )
 
 
 def make_slicer(signal: Signal) -> Slicer:

@@ -12,7 +12,7 @@ import numpy as np
 from modem.arrays import Record, Samples, new_record
 from modem.jit import inline
 from modem.phy.sync.estimate import MEMORY_FRAMES, Estimate, fuse
-from modem.phy.sync.phase_noise import Scatter, phase_walk, preamble_scatter
+from modem.phy.sync.phase_noise import Spread, phase_walk, preamble_scatter
 from modem.phy.sync.preamble_fit import PreambleFit, frequency_variance, phase_variance
 from modem.phy.vectors.phasor import phasor
 
@@ -114,7 +114,7 @@ def allow_for_phase_noise(carrier: Record, heard: Samples, known: Samples) -> No
     carrier.across += (scatter.across / size - carrier.across) / carrier.preambles
     carrier.along += (scatter.along / size - carrier.along) / carrier.preambles
     carrier.walk = size * phase_walk(
-        Scatter(carrier.across, carrier.along), count, carrier.preambles
+        Spread(carrier.across, carrier.along), count, carrier.preambles
     )
     if not carrier.walk:
         return

@@ -1,4 +1,4 @@
-"""The carrier of a burst from soft pilots: bits of it that are known to some degree from elsewhere.
+"""The carrier of a burst from its reference bits: those that another path has told something of.
 
 A bit b of a symbol's label, with the LLR L, moves the symbol's mean by
 
@@ -14,17 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Indices, Reals, Samples
-from modem.phy.modulation.constellations import Layer
+from modem.phy.modulation.constellations import Constellation
 from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.sync.estimate import Estimate
 from modem.phy.sync.frequency_search import tone_carriers
 
 _LEAST_SHIFT = 0.1  # a bit with a smaller |c| says nothing of the phase: QAM's, but for its signs
-_MOST_PILOTS = 2048  # further ones cost time, and folding does better where they would help
+_MOST_REFERENCES = 2048  # further ones cost time, and folding does better where they would help
 _LIKELY = 0.5
 
 
-class Pilots(NamedTuple):
+class ReferenceBits(NamedTuple):
     """Those bits of a burst that can serve, in the order of time."""
 
     bits: Indices  # among the burst's
@@ -32,17 +32,17 @@ class Pilots(NamedTuple):
     shifts: Samples  # c
 
 
-def choose_pilots(candidates: Indices, layer: Layer) -> Pilots:
+def choose_reference_bits(candidates: Indices, constellation: Constellation) -> ReferenceBits:
     """From the burst's bits of which something will be known, in rising order."""
-    labels = np.arange(layer.points.size)
-    signs = 1 - 2 * (labels >> np.arange(layer.bits)[::-1, None] & 1)
-    shifts = (signs @ layer.points / labels.size).astype(np.complex64)
-    bits = candidates[np.abs(shifts[candidates % layer.bits]) > _LEAST_SHIFT]
-    bits = bits[:: bits.size // _MOST_PILOTS + 1]
-    return Pilots(bits, bits // layer.bits, shifts[bits % layer.bits])
+    labels = np.arange(constellation.points.size)
+    signs = 1 - 2 * (labels >> np.arange(constellation.bits)[::-1, None] & 1)
+    shifts = (signs @ constellation.points / labels.size).astype(np.complex64)
+    bits = candidates[np.abs(shifts[candidates % constellation.bits]) > _LEAST_SHIFT]
+    bits = bits[:: bits.size // _MOST_REFERENCES + 1]
+    return ReferenceBits(bits, bits // constellation.bits, shifts[bits % constellation.bits])
 
 
-def pilot_carrier(
+def code_aided_carrier(
     symbols: SoftSymbols,
     times: Reals,
     means: Samples,

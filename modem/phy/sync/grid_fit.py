@@ -16,7 +16,7 @@ import numpy as np
 
 from modem.arrays import Reals, Samples
 from modem.jit import kernel
-from modem.phy.modulation.constellations import Layer
+from modem.phy.modulation.constellations import Constellation
 from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.vectors.phasor import cos_sin, f32, phasor, power, scaled
 
@@ -26,32 +26,34 @@ _SETTLED = 0.15  # a step that is this share of the peak's width leaves a far sm
 _MOST_STRETCH = 4.0  # of a step: out on the peak's flank, its slope is less than its top suggests
 
 
-def ripple(layer: Layer, noise: float) -> float:
+def ripple(constellation: Constellation, noise: float) -> float:
     """c."""
-    return math.exp(-((math.pi / layer.spacing) ** 2) * noise)
+    return math.exp(-((math.pi / constellation.spacing) ** 2) * noise)
 
 
-def grid_information(layer: Layer, noise: float) -> float:
+def grid_information(constellation: Constellation, noise: float) -> float:
     """On the phase, in one symbol."""
-    return 2 * (ripple(layer, noise) * 2 * math.pi / layer.spacing) ** 2
+    return 2 * (ripple(constellation, noise) * 2 * math.pi / constellation.spacing) ** 2
 
 
-def peak_width(layer: Layer) -> float:
+def peak_width(constellation: Constellation) -> float:
     """In radians."""
-    return layer.spacing / math.pi
+    return constellation.spacing / math.pi
 
 
-def fit_grid(symbols: SoftSymbols, times: Reals, layer: Layer, known: float) -> tuple[float, float]:
+def fit_grid(
+    symbols: SoftSymbols, times: Reals, constellation: Constellation, known: float
+) -> tuple[float, float]:
     """The phase at time 0 and the frequency that are left in the symbols, by Fisher scoring.
 
     What was taken out of them already rests on the information `known` in each symbol.
     """
     noise = float(symbols.noise.min())
-    c = ripple(layer, noise)
+    c = ripple(constellation, noise)
     if c < _FAINTEST_RIPPLE:
         return 0.0, 0.0
     # What is known weighs each time as the grid does, so it is a multiple of that information.
-    prior = known / grid_information(layer, noise)
+    prior = known / grid_information(constellation, noise)
     span = float(times[-1])
     basis = np.empty((3, times.size), np.float32)
     basis[0] = 1
@@ -60,7 +62,7 @@ def fit_grid(symbols: SoftSymbols, times: Reals, layer: Layer, known: float) -> 
     terms = np.empty((3, times.size), np.float32)
     phase = turn = 0.0  # the second is the frequency times the span
     for _ in range(_MOST_STEPS):
-        _score(symbols.values, basis[1], phase, turn, f32(1 / layer.spacing), terms)
+        _score(symbols.values, basis[1], phase, turn, f32(1 / constellation.spacing), terms)
         slopes, energies, heights = (terms @ basis.T).tolist()
         stretch = min(max(2 * c * energies[0] / max(heights[0], 1e-9), 1), _MOST_STRETCH)
         scale = 1 / (c * (energies[0] * energies[2] - energies[1] ** 2) + 1e-30)
@@ -68,7 +70,7 @@ def fit_grid(symbols: SoftSymbols, times: Reals, layer: Layer, known: float) -> 
         to_turn = scale * (energies[0] * slopes[1] - energies[1] * slopes[0])
         phase_step = (to_phase - prior * phase) / (1 / stretch + prior)
         turn_step = (to_turn - prior * turn) / (1 / stretch + prior)
-        largest = max(abs(phase_step), abs(phase_step + turn_step)) / peak_width(layer)
+        largest = max(abs(phase_step), abs(phase_step + turn_step)) / peak_width(constellation)
         phase += phase_step / max(largest, 1)
         turn += turn_step / max(largest, 1)
         if largest < _SETTLED:

@@ -18,7 +18,7 @@ _SIGMAS = 4.0
 _LEAST_RATIO = 1.5
 
 
-class Scatter(NamedTuple):
+class Spread(NamedTuple):
     """Variances, at unit gain."""
 
     across: float
@@ -26,7 +26,7 @@ class Scatter(NamedTuple):
 
 
 @inline
-def preamble_scatter(heard: Samples, known: Samples) -> Scatter:
+def preamble_scatter(heard: Samples, known: Samples) -> Spread:
     """`heard` is at unit gain, with the carrier taken out."""
     count = known.size
     mean = 0j
@@ -38,11 +38,11 @@ def preamble_scatter(heard: Samples, known: Samples) -> Scatter:
         across += error.imag**2
         along += error.real**2
     across -= count * mean.imag**2 + tilt**2 * 12 / (count * (count**2 - 1))
-    return Scatter(across / (count - 2), (along - count * mean.real**2) / (count - 1))
+    return Spread(across / (count - 2), (along - count * mean.real**2) / (count - 1))
 
 
 @inline
-def phase_walk(scatter: Scatter, count: int, preambles: int) -> float:
+def phase_walk(scatter: Spread, count: int, preambles: int) -> float:
     """q from the mean scatter of that many preambles of `count` symbols. 0 unless it is clear."""
     ratio = max(np.exp(_SIGMAS * np.sqrt(4 / (count * preambles))), _LEAST_RATIO)
     if not scatter.across > ratio * scatter.along:

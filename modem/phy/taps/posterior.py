@@ -24,7 +24,7 @@ class Beliefs(NamedTuple):
     variances: Reals
 
 
-class _Sums(NamedTuple):
+class _PointSums(NamedTuple):
     """Over the points x, of w = P(x) exp(-(|y - x|^2 - nearest) / noise)."""
 
     nearest: Reals  # the least |y - x|^2
@@ -36,22 +36,22 @@ class _Sums(NamedTuple):
 
 def posterior(symbols: SoftSymbols, signal: Signal, busy: Reals) -> Beliefs:
     """Each symbol is one of the signal's points with the chance `busy`, and else silent."""
-    layer = signal.wanted
+    constellation = signal.wanted
     count = symbols.values.size
-    points = layer.points
-    chances = layer.chances
+    points = constellation.points
+    chances = constellation.chances
     precisions = np.reciprocal(symbols.noise)
     real = symbols.values.real.copy()
     imag = symbols.values.imag.copy()
-    if layer.is_square:
-        side = 1 << layer.bits // 2
+    if constellation.is_square:
+        side = 1 << constellation.bits // 2
         levels = points[:side].imag
         of_levels = chances.reshape(side, side).sum(axis=0)
         zeros = np.zeros(count, f32)
         i, q = (_sums(axis, zeros, precisions, levels, of_levels) for axis in (real, imag))
         energy = i.energy * q.total + q.energy * i.total
         total = i.total * q.total
-        sums = _Sums(i.nearest + q.nearest, total, i.real * q.total, q.real * i.total, energy)
+        sums = _PointSums(i.nearest + q.nearest, total, i.real * q.total, q.real * i.total, energy)
     else:
         sums = _sums(real, imag, precisions, points, chances)
     beliefs = Beliefs(np.empty(count, np.complex64), np.empty(count, f32))
@@ -61,8 +61,8 @@ def posterior(symbols: SoftSymbols, signal: Signal, busy: Reals) -> Beliefs:
 
 def _sums(
     real: Reals, imag: Reals, precisions: Reals, points: np.ndarray, chances: np.ndarray
-) -> _Sums:
-    sums = _Sums(np.full(real.size, np.inf, f32), *np.zeros((4, real.size), f32))
+) -> _PointSums:
+    sums = _PointSums(np.full(real.size, np.inf, f32), *np.zeros((4, real.size), f32))
     _add_points(real, imag, precisions, points.astype(np.complex64), chances.astype(f32), sums)
     return sums
 
@@ -78,7 +78,7 @@ def _decay(x: np.float32) -> np.float32:
 
 @kernel
 def _add_points(
-    real: Reals, imag: Reals, precisions: Reals, points: Samples, chances: Reals, sums: _Sums
+    real: Reals, imag: Reals, precisions: Reals, points: Samples, chances: Reals, sums: _PointSums
 ) -> None:
     nearest, total, sum_real, sum_imag, energy = sums
     for point in points:
@@ -99,7 +99,7 @@ def _add_points(
 
 @kernel
 def _with_silence(
-    values: Samples, precisions: Reals, busy: Reals, sums: _Sums, beliefs: Beliefs
+    values: Samples, precisions: Reals, busy: Reals, sums: _PointSums, beliefs: Beliefs
 ) -> None:
     for k in range(values.size):
         lead = (power(values[k]) - sums.nearest[k]) * precisions[k]  # of a point over silence

@@ -20,7 +20,7 @@ from modem.phy.modulation.constellations import Signal
 from modem.phy.taps.lmmse import Equation, equation_of, lmmse
 from modem.phy.taps.model import BLOCK, LAGS, PAD, Complexes, MovingChannel, Observed
 from modem.phy.taps.posterior import Beliefs, posterior
-from modem.phy.taps.smoother import Course, smooth
+from modem.phy.taps.smoother import SmoothedTap, smooth
 from modem.phy.vectors.phasor import f32, phasor, power, scaled
 
 # A log-likelihood ratio that noise alone passes less than once in 10,000 tries.
@@ -62,7 +62,7 @@ def refine(
     left = np.maximum(residual.left / np.maximum(residual.heard, 1), _LEAST_LEFT)
 
     old = {lag: tap for tap, lag in enumerate(channel.lags.tolist())}
-    courses = {}
+    smoothed = {}
     for lag in LAGS.tolist() if search else old:
         score = np.empty(observed.blocks, complex)
         information = np.empty(observed.blocks)
@@ -73,10 +73,10 @@ def refine(
             score += channel.knots[old[lag]] * information
         score *= trust
         information *= trust
-        courses[lag] = smooth(score, information, LOUDEST)
+        smoothed[lag] = smooth(score, information, LOUDEST)
 
     dc = channel.dc + _mean_turned(residual.weighted, equation.precisions, channel.phases)
-    channel = with_courses(channel._replace(noise=noise, dc=dc), courses)
+    channel = with_taps(channel._replace(noise=noise, dc=dc), smoothed)
     return channel._replace(errors=np.maximum(channel.errors, unexplained))
 
 
@@ -109,23 +109,25 @@ def has_settled(old: MovingChannel, new: MovingChannel) -> bool:
     return bool(change + abs(new.noise - old.noise) / 4 < _SETTLED * new.noise)
 
 
-def with_courses(channel: MovingChannel, courses: dict[int, Course]) -> MovingChannel:
+def with_taps(channel: MovingChannel, smoothed: dict[int, SmoothedTap]) -> MovingChannel:
     """With those taps that stand out of the noise. The clearest always does."""
-    clearest = max(course.presence for course in courses.values())
+    clearest = max(tap.presence for tap in smoothed.values())
 
-    def stands_out(course: Course) -> bool:
-        power = np.vdot(course.values, course.values).real / course.values.size
-        return bool(course.presence > CLEAR and power > _WORTH_A_TAP * channel.noise)
+    def stands_out(tap: SmoothedTap) -> bool:
+        power = np.vdot(tap.values, tap.values).real / tap.values.size
+        return bool(tap.presence > CLEAR and power > _WORTH_A_TAP * channel.noise)
 
-    kept = {lag: c for lag, c in sorted(courses.items()) if stands_out(c) or c.presence == clearest}
-    knots = np.array([course.values for course in kept.values()])
+    kept = {
+        lag: c for lag, c in sorted(smoothed.items()) if stands_out(c) or c.presence == clearest
+    }
+    knots = np.array([tap.values for tap in kept.values()])
     knots *= np.sqrt(_HIGHEST_PEAK / np.maximum(knots.real**2 + knots.imag**2, _HIGHEST_PEAK))
-    errors = np.sum([course.variances for course in kept.values()], axis=0)
+    errors = np.sum([tap.variances for tap in kept.values()], axis=0)
     return channel._replace(
         lags=np.array(list(kept)),
         knots=knots,
         errors=np.minimum(errors, LOUDEST),
-        moves=any(course.movement > CLEAR for course in kept.values()),
+        moves=any(tap.movement > CLEAR for tap in kept.values()),
     )
 
 

@@ -1,4 +1,4 @@
-"""One tap's course over a burst, from a noisy measurement of it in each block.
+"""One tap over a whole burst, from a noisy measurement of it in each block.
 
 The tap is modelled as an integrated random walk: its slope changes by a variance q in each block.
 The Kalman smoother for that (Rauch, Tung and Striebel, 1965) is a cubic smoothing spline. It
@@ -26,14 +26,14 @@ _LEAST_PRECISION = 1e-6  # times the power; a block with less has no measurement
 _State = tuple[complex, complex, float, float, float]
 
 
-class Course(NamedTuple):
+class SmoothedTap(NamedTuple):
     values: Complexes
     variances: Doubles
     presence: float  # the log-likelihood ratio against no tap at all
     movement: float  # and against one that stands still
 
 
-def smooth(weighted: Complexes, precisions: Doubles, power: float) -> Course:
+def smooth(weighted: Complexes, precisions: Doubles, power: float) -> SmoothedTap:
     """From each block's measurement times its precision, for a tap of about that power at most."""
     least = _LEAST_PRECISION / power
     measured = np.empty_like(weighted)
@@ -46,7 +46,7 @@ def smooth(weighted: Complexes, precisions: Doubles, power: float) -> Course:
     values = np.empty(measured.size, complex)
     variances = np.empty((2, measured.size))
     _smooth(measured, precisions, power, walks[best], values, variances)
-    return Course(values, variances[0], scores[best] - absent, scores[best] - scores[0])
+    return SmoothedTap(values, variances[0], scores[best] - absent, scores[best] - scores[0])
 
 
 @kernel

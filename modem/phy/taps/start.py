@@ -21,7 +21,7 @@ from modem.phy.taps.model import (
     without_carrier,
 )
 from modem.phy.taps.preamble_taps import PreambleTaps
-from modem.phy.taps.refine import LEAST_NOISE, LOUDEST, with_courses
+from modem.phy.taps.refine import LEAST_NOISE, LOUDEST, with_taps
 from modem.phy.taps.smoother import smooth
 from modem.phy.vectors.phasor import f32
 
@@ -124,7 +124,7 @@ def by_pilots(observed: Observed, preamble: PreambleTaps, echoes: bool) -> Movin
     values = without_carrier(observed.values, channel.dc, channel.phases)
     in_preamble = dict(zip(preamble.lags.tolist(), preamble.taps.tolist(), strict=True))
     middle = (PAD + observed.preamble_symbols // 2) // BLOCK
-    courses = {}
+    smoothed = {}
     for lag in lags:
         pilots = observed.pilots[observed.shares[observed.pilots + lag] > 0]
         measured = values[pilots + lag] * observed.known[pilots].conj()
@@ -136,8 +136,8 @@ def by_pilots(observed: Observed, preamble: PreambleTaps, echoes: bool) -> Movin
         np.add.at(sums, blocks, measured / variance)
         precisions[middle] += observed.preamble_symbols / preamble.noise
         sums[middle] += in_preamble.get(lag, 0) * observed.preamble_symbols / preamble.noise
-        courses[lag] = smooth(sums, precisions, LOUDEST)
-    return with_courses(channel, courses)
+        smoothed[lag] = smooth(sums, precisions, LOUDEST)
+    return with_taps(channel, smoothed)
 
 
 def _pilot_frequency(observed: Observed, rough: MovingChannel, lags: list[int]) -> float:

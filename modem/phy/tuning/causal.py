@@ -31,11 +31,11 @@ _FRAMES_A_LEAP = 8
 _MOST_LEAP_FRAMES = 32
 
 
-class Searching(NamedTuple):
+class Acquiring(NamedTuple):
     """No signal is known. The last tuning stays in use."""
 
 
-class Following(NamedTuple):
+class Tracking(NamedTuple):
     """A run of frames is known. The next step looks for the preamble `leap` frames on."""
 
     run: Run
@@ -79,7 +79,7 @@ class CausalTuner:
         self._history = 2 * self._stretch  # the samples that a step learns from
         self._sending = np.zeros(0, bool)  # for each of the latest samples
         self._sent = 0  # samples of the relay's output so far
-        self._state: Searching | Following = Searching()
+        self._state: Acquiring | Tracking = Acquiring()
         self._next_step = self._stretch  # the sample that it comes before
 
     def samples_to_step(self) -> int:
@@ -126,7 +126,7 @@ class CausalTuner:
         window = self._heard()
         self._oscillator = self._oscillator.at(now)
         state = self._state
-        if isinstance(state, Searching):
+        if isinstance(state, Acquiring):
             run = self._search_stretch(window, now)
         elif state.run.extend(window, state.leap):
             run = state.run
@@ -134,11 +134,11 @@ class CausalTuner:
             run = None
             self._oscillator = self._oscillator._replace(slope=0.0)
         if run is None:
-            self._state = Searching()
+            self._state = Acquiring()
             self._next_step = now + self._stretch
             return
         leap = self._tune_to(window, run, now)
-        self._state = Following(run, leap)
+        self._state = Tracking(run, leap)
         self._next_step = max(run.start(run.marks[-1].number + leap + 1), now + 1)
 
     def _heard(self) -> Window:

@@ -11,7 +11,7 @@ from numba import types
 
 from modem.phy.vectors import partial
 from modem.phy.vectors.simd import (
-    Extent,
+    MemorySpan,
     Vector,
     define_operator,
     loader,
@@ -28,8 +28,8 @@ Floats = Any
 _floats = Vector(ir.FloatType(), LANES, lane_bytes=4)
 _BINARY = _floats(_floats, _floats)
 _ELEMENTS = (types.float32, types.complex64)
-_FIRST_FLOATS = Extent(LANES, lane_bytes=4, counted=True)
-_FIRST_BYTES = Extent(LANES, lane_bytes=1, counted=True)
+_FIRST_FLOATS = MemorySpan(LANES, lane_bytes=4, counted=True)
+_FIRST_BYTES = MemorySpan(LANES, lane_bytes=1, counted=True)
 _ZEROS = _floats.llvm(None)
 _I32 = ir.IntType(32)
 _BYTES = ir.VectorType(ir.IntType(8), LANES)

@@ -18,7 +18,7 @@ class Vector(types.Type):
     """A vector type, as Numba knows it."""
 
     def __init__(self, element: Any, lanes: int, lane_bytes: int) -> None:
-        self.extent = Extent(lanes, lane_bytes)
+        self.extent = MemorySpan(lanes, lane_bytes)
         self.llvm = ir.VectorType(element, lanes)
         super().__init__(f"Vector({lanes} x {element})")
 
@@ -29,7 +29,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.llvm)
 
 
-class Extent(NamedTuple):
+class MemorySpan(NamedTuple):
     """The memory that an operation touches."""
 
     lanes: int
@@ -57,7 +57,9 @@ def operation(signature: Any, build: Build) -> Any:
     return _intrinsic(len(signature.args), lambda *_: (signature, emit))
 
 
-def _check_bounds(context: Any, builder: Any, array: Any, extent: Extent, arguments: Any) -> None:
+def _check_bounds(
+    context: Any, builder: Any, array: Any, extent: MemorySpan, arguments: Any
+) -> None:
     """Raise IndexError if a lane lies outside the array."""
     start = arguments[1]
     integer = start.type
@@ -74,7 +76,9 @@ def _check_bounds(context: Any, builder: Any, array: Any, extent: Extent, argume
         context.call_conv.return_user_exc(builder, IndexError, ("a vector is out of bounds",))
 
 
-def memory_operation(signature: Any, elements: Sequence[Any], extent: Extent, build: Build) -> Any:
+def memory_operation(
+    signature: Any, elements: Sequence[Any], extent: MemorySpan, build: Build
+) -> Any:
     """A function of an array, an index into it, and then the arguments of `signature`.
 
     `build` gets a pointer in place of the first two. Only NUMBA_BOUNDSCHECK=1 checks bounds.

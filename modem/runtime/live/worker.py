@@ -20,7 +20,7 @@ from modem.compiler import WATCHERS
 from modem.errors import InputError, LinkError
 from modem.io.endpoints import ANY_FREE_PORT, Endpoint, endpoint
 from modem.io.ports import Control
-from modem.io.streams import Receiver, Sender, Tap
+from modem.io.streams import StreamInput, StreamOutput, Tap
 from modem.plugins.plugin import unpacked
 from modem.runtime.job import Job
 from modem.runtime.live.pacing import Pacer
@@ -60,7 +60,7 @@ def _work(role: str, orders: queue.Queue[dict[str, Any]], control: Control) -> E
     outputs = {"source": 1 + bool(layout.signals.source_at_destination), "relay": 1}.get(role, 0)
     with contextlib.ExitStack() as stack:
         free_port = Endpoint(ANY_FREE_PORT, bind=True)
-        senders = [stack.enter_context(Sender(free_port, control)) for _ in range(outputs)]
+        senders = [stack.enter_context(StreamOutput(free_port, control)) for _ in range(outputs)]
         tap = stack.enter_context(Tap(endpoint(order["tap"], bind=True))) if order["tap"] else None
         gc.disable()  # nearly all that warming up makes is kept
         warm_up(role, job)
@@ -69,7 +69,7 @@ def _work(role: str, orders: queue.Queue[dict[str, Any]], control: Control) -> E
         _emit("ready", outputs=[sender.address for sender in senders])
         order = orders.get()
         ends = [Endpoint(address, bind=False) for address in order["inputs"]]
-        receivers = [stack.enter_context(Receiver(end, control)) for end in ends]
+        receivers = [stack.enter_context(StreamInput(end, control)) for end in ends]
         clock = (
             Pacer(job.scenario.waveform.sample_rate_hz, order["start"]) if order["start"] else None
         )

@@ -10,15 +10,15 @@ from modem.scenario.keys import changed
 from modem.scenario.model import MIN_RATE
 from modem.schemes.coded.layout import CodedHop, CodedLayout, lay_out
 from modem.schemes.coded.prediction import (
-    payload_hazard,
+    payload_log_loss,
     slot_snrs,
-    word_hazard_at_destination,
-    word_hazard_at_relay,
+    word_log_loss_at_destination,
+    word_log_loss_at_relay,
 )
 from modem.schemes.scheme import HopOption, SearchSpec, Settings
 
 # A relay that has lost its place must decode the word too. It seldom has to, and a failure costs
-# only one more frame. With this hazard a lost packet costs 1.35 frames on average.
+# only one more frame. With this log loss a lost packet costs 1.35 frames on average.
 _AFFORDABLE_WHEN_LOST = 0.3
 # Fades also bring the two senders' levels together, so lower rates of the word are tried too.
 _FADED_WORD_SHARES = (1, 0.5, 0)
@@ -40,7 +40,9 @@ def rates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Set
     snrs, of_word = slot_snrs(spec.link, spec.snrs)
     settings: Settings = {}
     if spec.combining:
-        split = Split(first.code, first.layer, second.layer, spec.packet_bits, 0, "1")
+        split = Split(
+            first.code, first.constellation, second.constellation, spec.packet_bits, 0, "1"
+        )
         settings["relay_destination.rate"] = split.highest_relay_rate(snrs)
 
     def laid_out(word_rate: str) -> CodedLayout | None:
@@ -53,8 +55,8 @@ def rates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Set
     def word_works(rate: str) -> bool:
         layout = laid_out(rate)  # where there is none, a higher rate leaves more room
         return layout is None or (
-            word_hazard_at_destination(layout, of_word.second, of_word.direct) < AFFORDABLE
-            and word_hazard_at_relay(layout, of_word.first) < _AFFORDABLE_WHEN_LOST
+            word_log_loss_at_destination(layout, of_word.second, of_word.direct) < AFFORDABLE
+            and word_log_loss_at_relay(layout, of_word.first) < _AFFORDABLE_WHEN_LOST
         )
 
     first_guess = highest_rate(word_works)
@@ -75,7 +77,7 @@ def rates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Set
 def _payload_rate(layout: CodedLayout, hop: CodedHop, snr: float) -> str:
     def works(rate: str) -> bool:
         return (
-            payload_hazard(layout, hop._replace(code=hop.code._replace(rate=rate)), snr)
+            payload_log_loss(layout, hop._replace(code=hop.code._replace(rate=rate)), snr)
             < AFFORDABLE
         )
 

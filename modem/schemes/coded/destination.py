@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from modem.arrays import Bits, Reals
 from modem.frame.layout import MARKS
-from modem.nodes.destination import Destination, Frames, heard_in
+from modem.nodes.destination import DestinationNode, Frames, heard_in
 from modem.phy.buffer import Window
 from modem.phy.modulation.demapping import presence
 from modem.phy.soft_symbols import SoftSymbols
@@ -45,7 +45,7 @@ class _SlotSymbols(NamedTuple):
     cut: SoftSymbols  # as if the turnaround had taken the start of each
 
 
-class CodedDestination(Destination):
+class CodedDestination(DestinationNode):
     _layout: CodedLayout
     frames_at_once = 1
 
@@ -153,10 +153,10 @@ class CodedDestination(Destination):
         return relay_sends(if_whole, if_cut, self._words.prior, self._layout.lost_slots)
 
     def _presence(self, symbols: SoftSymbols) -> Reals:
-        layer = self._payload.signal.wanted
+        constellation = self._payload.signal.wanted
         if own := UserDetector.among(self._layout.plugins):
-            return own.llrs(symbols, layer, ours=lambda: presence(symbols, layer))
-        return presence(symbols, layer)
+            return own.llrs(symbols, constellation, ours=lambda: presence(symbols, constellation))
+        return presence(symbols, constellation)
 
     def _as_sent(self, slots: _SlotSymbols, word: Bits) -> SoftSymbols:
         """Each slot read in the way that the word shows to be right."""

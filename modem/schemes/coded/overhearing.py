@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Reals
-from modem.nodes.destination import Destination, Frames, heard_in
+from modem.nodes.destination import DestinationNode, Frames, heard_in
 from modem.nodes.relay import ON_TIME_SYMBOLS
 from modem.phy.buffer import Window
 from modem.phy.sensing import energy_ratios
@@ -43,7 +43,7 @@ class _Overheard(NamedTuple):
     relay: Lock
 
 
-class _Overhearing(Destination):
+class _Overhearing(DestinationNode):
     """What is the same with combining and without."""
 
     _layout: CodedLayout

@@ -13,7 +13,7 @@ from modem.nodes.relay import (
     ON_TIME_SYMBOLS,
     SEARCHING,
     Block,
-    Relay,
+    RelayNode,
     begin_frame,
     end_frame,
     find_frame,
@@ -32,7 +32,7 @@ from modem.schemes.coded.switching import blank, cut_samples
 from modem.schemes.coded.word import WordCode
 
 
-class CodedRelay(Relay):
+class CodedRelay(RelayNode):
     _layout: CodedLayout
 
     def __init__(self, layout: CodedLayout) -> None:

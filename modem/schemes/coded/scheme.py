@@ -15,16 +15,16 @@ from modem.schemes import silence
 from modem.schemes.coded.candidates import candidates, rates
 from modem.schemes.coded.layout import CodedLayout, frame_symbols, lay_out, refusals
 from modem.schemes.coded.prediction import (
-    payload_hazard,
-    second_hop_hazard,
+    payload_log_loss,
+    second_hop_log_loss,
     slot_snrs,
-    word_hazard_at_destination,
-    word_hazard_at_relay,
+    word_log_loss_at_destination,
+    word_log_loss_at_relay,
 )
 from modem.schemes.scheme import Scheduled
 
 if TYPE_CHECKING:
-    from modem.schemes.scheme import Destination, Relay, Source
+    from modem.schemes.scheme import DestinationNode, RelayNode, SourceNode
 
 WORD_TOO_FAST = Kind(
     "the first hop is too weak for the word's code, so a relay that loses one packet may never "
@@ -38,7 +38,7 @@ LEVELS_ALIKE = Kind(
     "the destination hears the source and the relay {apart_db:.1f} dB apart, and can't read the "
     "word from that at this rate: lower fec.word_rate"
 )
-_EVEN_ODDS = math.log(2)  # a hazard
+_EVEN_ODDS = math.log(2)  # a log loss
 _FADES = 12  # quantiles of each path, over which the word's chance is averaged
 
 
@@ -65,17 +65,17 @@ class Coded(Scheduled):
         """A packet takes two frames, so the conventional frame may be twice as long."""
         return max(LinkFormat(scenario).burst_bits(2 * frame_symbols(scenario)), 72)
 
-    def source(self) -> "Source":
+    def source(self) -> "SourceNode":
         from modem.schemes.coded.source import CodedSource
 
         return CodedSource(self.layout)
 
-    def relay(self) -> "Relay":
+    def relay(self) -> "RelayNode":
         from modem.schemes.coded.relay import CodedRelay
 
         return CodedRelay(self.layout)
 
-    def destination(self) -> "Destination":
+    def destination(self) -> "DestinationNode":
         from modem.schemes.coded.destination import CodedDestination
         from modem.schemes.coded.overhearing import (
             CodedCombiningDestination,
@@ -92,16 +92,16 @@ class Coded(Scheduled):
         layout = self.layout
         of_payload, of_word = slot_snrs(self.scenario, snrs)
         # A relay that has failed a packet stays lost until it decodes a word.
-        finds_back = math.exp(-word_hazard_at_relay(layout, of_word.first))
-        fails = -math.expm1(-payload_hazard(layout, layout.first_hop, of_payload.first))
+        finds_back = math.exp(-word_log_loss_at_relay(layout, of_word.first))
+        fails = -math.expm1(-payload_log_loss(layout, layout.first_hop, of_payload.first))
         forwarded = _steady_share(1 - fails, finds_back * (1 - fails))
-        hazard = second_hop_hazard(layout, of_payload) + self.word_hazard(snrs)
-        arrives = forwarded * math.exp(-hazard)
+        log_loss = second_hop_log_loss(layout, of_payload) + self.word_log_loss(snrs)
+        arrives = forwarded * math.exp(-log_loss)
         return Prediction(1 - arrives, math.nan, arrives * layout.error_free_goodput)
 
-    def word_hazard(self, snrs: Snrs) -> float:
+    def word_log_loss(self, snrs: Snrs) -> float:
         of_word = slot_snrs(self.scenario, snrs)[1]
-        return word_hazard_at_destination(self.layout, of_word.second, of_word.direct)
+        return word_log_loss_at_destination(self.layout, of_word.second, of_word.direct)
 
     def arrival_chance(self) -> float:
         layout = self.layout
@@ -109,16 +109,16 @@ class Coded(Scheduled):
         of_payload, of_word = slot_snrs(self.scenario, Snrs(1.0, 1.0, 1.0))
 
         def decodes(snr: float) -> bool:
-            return payload_hazard(layout, layout.first_hop, snr * of_payload.first) < _EVEN_ODDS
+            return payload_log_loss(layout, layout.first_hop, snr * of_payload.first) < _EVEN_ODDS
 
         def finds_back(snr: float) -> bool:
-            return decodes(snr) and word_hazard_at_relay(layout, snr * of_word.first) < _EVEN_ODDS
+            return decodes(snr) and word_log_loss_at_relay(layout, snr * of_word.first) < _EVEN_ODDS
 
         def reads_word(relay_snr: float, direct_snr: float) -> bool:
-            return self.word_hazard(Snrs(1.0, relay_snr, direct_snr)) < _EVEN_ODDS
+            return self.word_log_loss(Snrs(1.0, relay_snr, direct_snr)) < _EVEN_ODDS
 
         def reads_payload(snr: float) -> bool:
-            return payload_hazard(layout, layout.second_hop, snr * of_payload.second) < _EVEN_ODDS
+            return payload_log_loss(layout, layout.second_hop, snr * of_payload.second) < _EVEN_ODDS
 
         stays = chance_above(first, decodes)
         forwarded = _steady_share(stays, chance_above(first, finds_back))
@@ -148,12 +148,12 @@ class Coded(Scheduled):
         if {layout.first_code.name, layout.second_code.name} != {"nr-ldpc"}:
             yield BASELINE_LACKS_NR()
         of_payload, of_word = slot_snrs(self.scenario, snrs)
-        decodes = payload_hazard(layout, layout.first_hop, of_payload.first) < 1
-        if decodes and word_hazard_at_relay(layout, of_word.first) > 1:
+        decodes = payload_log_loss(layout, layout.first_hop, of_payload.first) < 1
+        if decodes and word_log_loss_at_relay(layout, of_word.first) > 1:
             yield WORD_TOO_FAST()
         if layout.signals.source_at_destination and not fades(self.scenario):
-            alone = payload_hazard(layout, layout.first_hop, snrs.direct) < 1
-            is_unread = self.word_hazard(snrs) > 1
+            alone = payload_log_loss(layout, layout.first_hop, snrs.direct) < 1
+            is_unread = self.word_log_loss(snrs) > 1
             if is_unread and not (layout.combining and alone):
                 yield LEVELS_ALIKE(apart_db=abs(10 * math.log10(snrs.second / snrs.direct)))
 

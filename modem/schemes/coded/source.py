@@ -3,13 +3,13 @@
 import numpy as np
 
 from modem.arrays import Bits
-from modem.nodes.source import Emission, Source
+from modem.nodes.source import Emission, SourceNode
 from modem.schemes.coded.layout import CodedLayout
 from modem.schemes.coded.payload import Payload
 from modem.schemes.coded.word import WordCode
 
 
-class CodedSource(Source):
+class CodedSource(SourceNode):
     def __init__(self, layout: CodedLayout) -> None:
         super().__init__(layout)
         self._words = WordCode(layout)

@@ -8,7 +8,7 @@ import numpy as np
 
 from modem.arrays import Bits
 from modem.frame.layout import Layout
-from modem.nodes.destination import Destination, Frames, heard_in
+from modem.nodes.destination import DestinationNode, Frames, heard_in
 from modem.phy.buffer import Window
 from modem.receiver.burst import Occupancy, rehearsal_window
 from modem.receiver.combining import Combiner, is_heard, split_codeword
@@ -26,7 +26,7 @@ class CombiningRelay(DecodingRelay):
         return split_codeword(self._layout).relay_part(packet)
 
 
-class CombiningDestination(Destination):
+class CombiningDestination(DestinationNode):
     frames_at_once = 1
 
     def __init__(self, layout: Layout) -> None:

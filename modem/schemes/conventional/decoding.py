@@ -8,7 +8,7 @@ from modem.arrays import Bits, Samples
 from modem.frame.coding import Flow
 from modem.frame.layout import Layout
 from modem.jit import kernel
-from modem.nodes.relay import IN_FRAME, Block, Relay, begin_frame, end_frame, go_deaf, stay_deaf
+from modem.nodes.relay import IN_FRAME, Block, RelayNode, begin_frame, end_frame, go_deaf, stay_deaf
 from modem.phy.buffer import has_arrived
 from modem.phy.modulation.mapping import Alphabet, make_alphabet, map_bits
 from modem.phy.modulation.pulse import send_symbols
@@ -33,7 +33,7 @@ def send_burst(
     send_symbols(out, start, symbols, pulse_of(layout))
 
 
-class DecodingRelay(Relay):
+class DecodingRelay(RelayNode):
     sends_failures: bool  # otherwise it sits out a frame that fails its CRC
 
     def __init__(self, layout: Layout) -> None:

@@ -31,5 +31,5 @@ class DirectOnly(Conventional):
             "frame.preamble_symbols": preamble,
             "frame.user_bytes": user_bytes_in(bits),
             "direct.zeta": 0,
-            "source_destination.modulation": first.layer.name,
+            "source_destination.modulation": first.constellation.name,
         }

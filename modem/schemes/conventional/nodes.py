@@ -15,7 +15,7 @@ from modem.nodes.forwarding import (
 )
 from modem.nodes.relay import IN_FRAME, Block, begin_frame, end_frame, go_deaf, stay_deaf
 from modem.nodes.slots import Progress, Rows, SlotDestination, is_unsure, receive_slots
-from modem.nodes.source import Emission, Source
+from modem.nodes.source import Emission, SourceNode
 from modem.phy.buffer import Window, has_arrived, until
 from modem.receiver.burst import rehearsal_window, search_frequency
 from modem.receiver.detect import FrameSearch, next_frame
@@ -24,7 +24,7 @@ from modem.receiver.slot_reader import slots_of
 from modem.schemes.conventional.layout import NO_WORD
 
 
-class BurstSource(Source):
+class BurstSource(SourceNode):
     def _frames(self, entering: Bits, leaving: Bits) -> Emission:
         payload = self.relayed_bits(entering, self.words(leaving))
         times = np.full((len(entering), 1), self._layout.preamble_symbols)

@@ -5,11 +5,11 @@ import numpy as np
 from modem.arrays import Bits
 from modem.frame.coding import Flow
 from modem.frame.layout import Layout
-from modem.nodes.source import Emission, Source
+from modem.nodes.source import Emission, SourceNode
 from modem.schemes.conventional.decoding import DecodingRelay, send_burst
 
 
-class PilotSource(Source):
+class PilotSource(SourceNode):
     def _frames(self, entering: Bits, leaving: Bits) -> Emission:
         frames = np.zeros((len(entering), self._layout.frame_samples), np.complex64)
         payloads = self.relayed_bits(entering, self.words(leaving))

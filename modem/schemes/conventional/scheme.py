@@ -16,7 +16,7 @@ from modem.schemes.conventional.layout import lay_out
 from modem.schemes.scheme import HopOption, Scheduled, Scheme, SearchSpec, Settings
 
 if TYPE_CHECKING:
-    from modem.schemes.scheme import Destination, Relay, Source
+    from modem.schemes.scheme import DestinationNode, RelayNode, SourceNode
 
 
 class Conventional(Scheme):
@@ -30,13 +30,13 @@ class Conventional(Scheme):
         self.scenario = scenario
         self.layout = lay_out(scenario, bits)
 
-    def source(self) -> "Source":
+    def source(self) -> "SourceNode":
         from modem.schemes.conventional.nodes import BurstSource
         from modem.schemes.conventional.pilots import PilotSource
 
         return (PilotSource if self.layout.pilot_spacing else BurstSource)(self.layout)
 
-    def relay(self) -> "Relay":
+    def relay(self) -> "RelayNode":
         from modem.schemes.conventional.combining import CombiningRelay
         from modem.schemes.conventional.nodes import BurstRelay
         from modem.schemes.conventional.pilots import PilotRelay
@@ -45,7 +45,7 @@ class Conventional(Scheme):
             return PilotRelay(self.layout)
         return (CombiningRelay if self.layout.combining else BurstRelay)(self.layout)
 
-    def destination(self) -> "Destination":
+    def destination(self) -> "DestinationNode":
         from modem.schemes.conventional.combining import CombiningDestination
         from modem.schemes.conventional.nodes import BurstDestination
 
@@ -56,10 +56,10 @@ class Conventional(Scheme):
         if not layout.combining:
             return prediction.predict(layout, snrs)
         split = Split.of(layout)
-        at_relay = prediction.hop_hazard(
+        at_relay = prediction.hop_log_loss(
             Signal(split.source), snrs.first, split.code, split.packet_bits
         )
-        arrives = math.exp(-at_relay - split.hazard(snrs))
+        arrives = math.exp(-at_relay - split.log_loss(snrs))
         return prediction.Prediction(1 - arrives, math.nan, arrives * layout.error_free_goodput)
 
     def arrival_chance(self) -> float:
@@ -95,7 +95,9 @@ class Conventional(Scheme):
         if not spec.combining:
             yield {}
             return
-        split = Split(first.code, first.layer, second.layer, spec.packet_bits, 0, "1")
+        split = Split(
+            first.code, first.constellation, second.constellation, spec.packet_bits, 0, "1"
+        )
         yield {"relay_destination.rate": split.highest_relay_rate(spec.snrs)}
 
 

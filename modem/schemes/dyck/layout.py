@@ -9,7 +9,7 @@ import numpy as np
 from modem.arrays import Bits, Indices
 from modem.errors import InputError
 from modem.frame.layout import MARKS, OVERHEAD_BYTES, Layout, LinkFormat, symbols_for
-from modem.phy.modulation.constellations import Layer
+from modem.phy.modulation.constellations import Constellation
 from modem.scenario.model import HOPS, Scenario
 from modem.timecode.concatenated import components
 from modem.timecode.counting import whole_bits
@@ -68,9 +68,9 @@ def refusals(scenario: Scenario) -> Iterator[str]:
     if frame.user_bytes:
         yield "frame.user_bytes sizes conventional frames only: set frame.pairs and frame.slot_bits"
     for name in HOPS:
-        layer = Layer(getattr(scenario, name).constellation)
-        modulation = layer.name
-        per_symbol = layer.bits
+        constellation = Constellation(getattr(scenario, name).constellation)
+        modulation = constellation.name
+        per_symbol = constellation.bits
         padded = name == "source_relay" and relay.schedule == "announce"
         padded &= (scenario.source_relay.code or scenario.fec.code) != "tcm"
         if frame.slot_bits % per_symbol and not padded:
@@ -78,7 +78,7 @@ def refusals(scenario: Scenario) -> Iterator[str]:
                 f"frame.slot_bits = {frame.slot_bits} is no whole number of {modulation} symbols "
                 f"on {name}: use a multiple of {per_symbol}"
             )
-    t1 = frame.slot_bits // Layer(scenario.source_relay.constellation).bits
+    t1 = frame.slot_bits // Constellation(scenario.source_relay.constellation).bits
     if relay.schedule == "sense" and relay.sense_symbols > t1:
         yield (
             f"relay.sense_symbols = {relay.sense_symbols} is longer than the source's slot of "

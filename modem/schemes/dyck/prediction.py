@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from modem.estimates.prediction import hazard_of, uncoded_ber
+from modem.estimates.prediction import log_loss_of, uncoded_ber
 from modem.frame.layout import Signals
 from modem.notes import Kind, Note
 from modem.phy.modulation.constellations import Signal
@@ -60,7 +60,7 @@ def swaps_per_frame(slots: Timing, signals: Signals, relay_snr: float, source_sn
     return (slots.pairs - 1) * q_function(math.sqrt(2 * distance))
 
 
-def relay_hazards(layout: DyckLayout, snr: float) -> tuple[float, float]:
+def relay_log_losses(layout: DyckLayout, snr: float) -> tuple[float, float]:
     """Of any wrong slot, and of one that ruins the rest of the payload.
 
     After a false alarm the relay has swapped two slots, and is soon back on the source's grid.
@@ -71,9 +71,9 @@ def relay_hazards(layout: DyckLayout, snr: float) -> tuple[float, float]:
     # In a Dyck word of n pairs, 3n/(n + 2) ones and as many zeros are forced, on average.
     free = sum(n - 3 * n / (n + 2) for n in components(timing.pairs, timing.component_pairs))
     if layout.announces:
-        hazard = 2 * free * hazard_of(uncoded_ber(signal, snr))
-        return hazard, hazard
-    false_alarm, miss = map(hazard_of, sensing_errors(signal, timing.sense_symbols, snr))
+        log_loss = 2 * free * log_loss_of(uncoded_ber(signal, snr))
+        return log_loss, log_loss
+    false_alarm, miss = map(log_loss_of, sensing_errors(signal, timing.sense_symbols, snr))
     return free * (false_alarm + miss), free * miss
 
 

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 from modem.estimates.fading import chance_above, fading_of
 from modem.estimates.prediction import Prediction, Snrs, predict
 from modem.notes import Kind, Note
-from modem.phy.modulation.constellations import Layer
+from modem.phy.modulation.constellations import Constellation
 from modem.plugins.llrs import UserDetector
 from modem.scenario.model import HOPS, PATHS, Scenario
 from modem.schemes import silence
 from modem.schemes.dyck.candidates import candidates
 from modem.schemes.dyck.layout import DyckLayout, frame_bits, lay_out, refusals
-from modem.schemes.dyck.prediction import close_levels, relay_hazards, swaps_per_frame
+from modem.schemes.dyck.prediction import close_levels, relay_log_losses, swaps_per_frame
 from modem.schemes.scheme import Referee, Scheduled
 from modem.theory.rates import signal_time_rate
 
 if TYPE_CHECKING:
-    from modem.schemes.scheme import Destination, Relay, Source
+    from modem.schemes.scheme import DestinationNode, RelayNode, SourceNode
 
 WHOLE_TURNAROUND = Kind("these slots are whole symbols, so the turnaround takes {symbols}")
 SHORTENED = Kind(
@@ -53,17 +53,17 @@ class Dyck(Scheduled):
     def baseline_bits(scenario: Scenario) -> int:
         return sum(frame_bits(scenario)[1:])
 
-    def source(self) -> "Source":
+    def source(self) -> "SourceNode":
         from modem.schemes.dyck.source import DyckSource
 
         return DyckSource(self.layout)
 
-    def relay(self) -> "Relay":
+    def relay(self) -> "RelayNode":
         from modem.schemes.dyck.relay import DyckRelay
 
         return DyckRelay(self.layout)
 
-    def destination(self) -> "Destination":
+    def destination(self) -> "DestinationNode":
         from modem.schemes.dyck.destination import DyckDestination
 
         if detector := UserDetector.among(self.layout.plugins):
@@ -78,13 +78,13 @@ class Dyck(Scheduled):
         return SlotReferee(self.layout.timing)
 
     def predict(self, snrs: Snrs) -> Prediction:
-        derailing = relay_hazards(self.layout, snrs.first)[1]
-        return predict(self.layout, snrs, self.word_hazard(snrs), derailing)
+        derailing = relay_log_losses(self.layout, snrs.first)[1]
+        return predict(self.layout, snrs, self.word_log_loss(snrs), derailing)
 
-    def word_hazard(self, snrs: Snrs) -> float:
+    def word_log_loss(self, snrs: Snrs) -> float:
         """A decoding relay has to take two frames right for each packet."""
         layout = self.layout
-        at_relay = relay_hazards(layout, snrs.first)[0] * (1 + layout.lag_frames)
+        at_relay = relay_log_losses(layout, snrs.first)[0] * (1 + layout.lag_frames)
         return at_relay + swaps_per_frame(layout.timing, layout.signals, snrs.second, snrs.direct)
 
     def arrival_chance(self) -> float:
@@ -92,7 +92,9 @@ class Dyck(Scheduled):
         if not self.layout.lag_frames:
             return super().arrival_chance()
         first = fading_of(self.scenario, "source_relay")
-        follows = chance_above(first, lambda snr: relay_hazards(self.layout, snr)[0] < math.log(2))
+        follows = chance_above(
+            first, lambda snr: relay_log_losses(self.layout, snr)[0] < math.log(2)
+        )
         return follows * super().arrival_chance()
 
     def has_closed_form(self) -> bool:
@@ -102,7 +104,8 @@ class Dyck(Scheduled):
         """R_ST, with no errors, waiting, turnaround, preamble or header."""
         layout = self.layout
         c1, c2, c3 = (
-            Layer(getattr(self.scenario, path).constellation).bits * float(Fraction(code.rate))
+            Constellation(getattr(self.scenario, path).constellation).bits
+            * float(Fraction(code.rate))
             for path, code in zip(PATHS, layout.codes, strict=True)
         )
         resolution = layout.slot_bits * float(Fraction(layout.first_code.rate)) / max(c1, c2)

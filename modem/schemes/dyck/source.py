@@ -4,13 +4,13 @@ import numpy as np
 
 from modem.arrays import Bits, Indices
 from modem.jit import kernel
-from modem.nodes.source import Emission, Source
+from modem.nodes.source import Emission, SourceNode
 from modem.schemes.dyck.lattice import slot_times
 from modem.schemes.dyck.layout import ANNOUNCED_BITS, DyckLayout, Timing
 from modem.timecode.code import TimeCode
 
 
-class DyckSource(Source):
+class DyckSource(SourceNode):
     _layout: DyckLayout
 
     def __init__(self, layout: DyckLayout) -> None:

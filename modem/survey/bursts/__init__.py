@@ -5,6 +5,6 @@ it, and `messages` joins the pulses of on-off keying into the bursts that a pers
 """
 
 from modem.survey.bursts.background import Background
-from modem.survey.bursts.search import Burst, BurstSearch, find_bursts
+from modem.survey.bursts.search import Activity, BurstSearch, find_bursts
 
-__all__ = ["Background", "Burst", "BurstSearch", "find_bursts"]
+__all__ = ["Activity", "Background", "BurstSearch", "find_bursts"]

@@ -30,7 +30,7 @@ _MOST_RAISED = 8
 Blocks = Callable[[int], Iterable[np.ndarray]]
 
 
-class Burst(NamedTuple):
+class Activity(NamedTuple):
     """The samples from `start` up to, not including, `stop`."""
 
     start: int
@@ -44,9 +44,9 @@ class BurstSearch:
     """What was found in the first `searched_samples`: all, unless there were too many pulses."""
 
     background: Background | None  # None with too few finite samples to tell.
-    bursts: tuple[Burst, ...]
+    bursts: tuple[Activity, ...]
     searched_samples: int
-    raised: tuple[Burst, ...] = ()  # Stretches with a higher floor, as after a step in gain.
+    raised: tuple[Activity, ...] = ()  # Stretches with a higher floor, as after a step in gain.
 
 
 def find_bursts(blocks: Blocks, samples: int) -> BurstSearch:
@@ -79,7 +79,7 @@ def find_bursts(blocks: Blocks, samples: int) -> BurstSearch:
     spans = _trimmed(spans, strongest.finish(), _STRONG * strong_level)
     powers = _measured_power(blocks(BLOCK_SAMPLES), spans, background)
     bursts = [
-        Burst(int(span[START]), int(span[STOP]), float(power) * background.unit_power)
+        Activity(int(span[START]), int(span[STOP]), float(power) * background.unit_power)
         for span, power in zip(spans, powers, strict=True)
     ]
     raised = []
@@ -95,9 +95,9 @@ def find_bursts(blocks: Blocks, samples: int) -> BurstSearch:
         if inner.background and inner.bursts and (at_an_end or (inner.bursts[1:] and mostly_noise)):
             floor = inner.background.noise_power
             spans[index] = whole[index]
-            raised.append(Burst(start, stop, bursts[index].power, floor))
+            raised.append(Activity(start, stop, bursts[index].power, floor))
             bursts[index : index + 1] = [
-                Burst(start + first, start + last, power, own or floor)
+                Activity(start + first, start + last, power, own or floor)
                 for first, last, power, own in inner.bursts
             ]
     begun = np.searchsorted(spans[:, START], cell_starts + 2 * CELL_SAMPLES)

@@ -6,7 +6,7 @@ from scipy import special, stats
 from support import link
 
 from modem import InputError
-from modem.nodes.channels import Channel
+from modem.nodes.channels import ChannelNode
 from modem.phy.channel.fading import BlockScatter, JakesScatter, NoScatter
 from modem.phy.channel.multipath import DelayLine, profile_of
 from modem.phy.channel.tdl import PROFILES
@@ -99,7 +99,7 @@ def test_the_block_size_changes_nothing(keys):
     scenario = link(frame__pairs=16, **keys)
     random = np.random.default_rng(0)
     x = random.standard_normal(20_000, np.float32).view(np.complex64)
-    whole, cut = (Channel(scenario, layout_of(scenario), "source_relay") for _ in range(2))
+    whole, cut = (ChannelNode(scenario, layout_of(scenario), "source_relay") for _ in range(2))
     blocks = np.split(x, np.sort(np.append(random.integers(0, x.size, 40), [0, 1, 1])))
     np.testing.assert_array_equal(np.concatenate(list(map(cut.process, blocks))), whole.process(x))
 

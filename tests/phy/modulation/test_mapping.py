@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Layer, Signal, points
+from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation, Signal, points
 from modem.phy.modulation.demapping import demap, presence
 from modem.phy.modulation.mapping import decide, make_slicer
 from modem.phy.soft_symbols import SoftSymbols
@@ -32,11 +32,13 @@ def test_constellations_are_commpys(name):
 
 
 @pytest.mark.parametrize(
-    "layer", [*(Layer(name, 0.7) for name in COMMPY), Layer("64qam", 1.0, 4.7)], ids=str
+    "constellation",
+    [*(Constellation(name, 0.7) for name in COMMPY), Constellation("64qam", 1.0, 4.7)],
+    ids=str,
 )
-def test_slicer_finds_the_nearest_point(layer):
-    slicer = make_slicer(Signal(layer))
-    nearest = np.abs(NOISY[:, None] - layer.points).argmin(axis=1)
+def test_slicer_finds_the_nearest_point(constellation):
+    slicer = make_slicer(Signal(constellation))
+    nearest = np.abs(NOISY[:, None] - constellation.points).argmin(axis=1)
     assert [decide(z, slicer)[0] for z in NOISY] == nearest.tolist()
 
 
@@ -50,17 +52,17 @@ def test_llrs_are_exact_with_a_noise_variance_for_each_symbol(name, levels):
         logsumexp(scores[:, b == 0], axis=1) - logsumexp(scores[:, b == 1], axis=1)
         for b in labels_as_bits(name).T
     ]
-    llr = demap(SoftSymbols(z, noise), Signal(Layer(name)), 10.0)
+    llr = demap(SoftSymbols(z, noise), Signal(Constellation(name)), 10.0)
     np.testing.assert_allclose(llr, np.clip(np.transpose(expected).ravel(), -10, 10), atol=0.05)
     there = logsumexp(scores, axis=1) - np.log(scores.shape[1]) + np.abs(z) ** 2 / noise
     np.testing.assert_allclose(
-        presence(SoftSymbols(z, noise), Layer(name)), there, atol=0.06, rtol=1e-3
+        presence(SoftSymbols(z, noise), Constellation(name)), there, atol=0.06, rtol=1e-3
     )
 
 
 @pytest.mark.parametrize("share", [0.08, 0.97])
 def test_successive_cancellation_separates_both_streams(share):
-    signal = Signal(Layer("16qam", share), Layer("qpsk", 1 - share))
+    signal = Signal(Constellation("16qam", share), Constellation("qpsk", 1 - share))
     assert signal.cancels == (share < 0.5)
     labels, _, sent = zip(
         *(decide(np.complex64(z), make_slicer(signal)) for z in signal.points), strict=True

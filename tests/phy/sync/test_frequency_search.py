@@ -5,7 +5,7 @@ import pytest
 from scipy.special import softmax
 from synthetic import assert_unbiased, assert_variance, noise, symbols_of
 
-from modem.phy.modulation.constellations import Layer, Signal, points
+from modem.phy.modulation.constellations import Constellation, Signal, points
 from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.sync.frequency_search import carriers
 
@@ -26,7 +26,7 @@ def guesses(random, modulation, noise_power, phases):
     heard = symbols_of(random, modulation, COUNT) * np.exp(1j * phases)
     heard += noise(random, COUNT, noise_power)
     symbols = SoftSymbols.in_noise(heard.astype(np.complex64), noise_power)
-    return carriers(symbols, TIMES, Signal(Layer(modulation)), 1.0, *PRIORS)
+    return carriers(symbols, TIMES, Signal(Constellation(modulation)), 1.0, *PRIORS)
 
 
 @pytest.mark.parametrize(

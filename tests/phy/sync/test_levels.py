@@ -5,7 +5,7 @@ import pytest
 from synthetic import assert_unbiased, assert_variance, noise, symbols_of
 
 from modem.jit import kernel
-from modem.phy.modulation.constellations import Layer, Signal
+from modem.phy.modulation.constellations import Constellation, Signal
 from modem.phy.sync.estimate import MEMORY_FRAMES, Estimate
 from modem.phy.sync.levels import (
     Levels,
@@ -56,7 +56,7 @@ def test_preambles_average_as_their_number_says():
 def test_a_burst_sharpens_them_by_as_much_as_it_claims(modulation, busy):
     """A square root biases the gain by under its own prior variance over the gain."""
     random = np.random.default_rng(0)
-    signal = Signal(Layer(modulation))
+    signal = Signal(Constellation(modulation))
     found = []
     for _ in range(1500):
         heard = GAIN * symbols_of(random, modulation, 2000) * (np.arange(2000) < 2000 * busy)

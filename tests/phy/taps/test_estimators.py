@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from synthetic import assert_unbiased, assert_variance, noise, symbols_of
 
-from modem.phy.modulation.constellations import Layer, Signal
+from modem.phy.modulation.constellations import Constellation, Signal
 from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.taps.gain_loop import loop_gains
 from modem.phy.taps.gain_only import follow_gain
@@ -13,7 +13,7 @@ from modem.phy.taps.preamble_taps import preamble_taps
 from modem.phy.taps.refine import refine
 from modem.phy.taps.start import by_pilots
 
-QAM = Signal(Layer("16qam"))
+QAM = Signal(Constellation("16qam"))
 TAPS = {-1: 0.3, 0: 0.85, 2: 0.43j}
 NO_LAGS = np.zeros(0, np.int64)
 
@@ -79,7 +79,7 @@ def test_the_loop_has_the_misadjustment_of_lms(rng):
     count = 200_000
     heard = 0.8j * symbols_of(rng, "qpsk", count) + noise(rng, count, 0.01)
     symbols = SoftSymbols.in_noise(heard.astype(np.complex64), 0.01)
-    gains = loop_gains(symbols, np.ones(count, np.float32), Signal(Layer("qpsk")), 0.8j)
+    gains = loop_gains(symbols, np.ones(count, np.float32), Signal(Constellation("qpsk")), 0.8j)
     assert_variance(gains[500::250] - 0.8j, 0.01 * 0.02 / (2 - 0.02))
 
 

@@ -32,19 +32,19 @@ def test_it_is_the_posterior_of_the_likeliest_walk_across_gaps(turn, rng):
     precisions = rng.choice([0.0, 30, 100], BLOCKS)
     measured = np.exp(1j * turn * np.arange(BLOCKS))
     measured += noise(rng, BLOCKS, 1 / np.maximum(precisions, 1))
-    course = smoother.smooth(measured * precisions, precisions, POWER)
+    tap = smoother.smooth(measured * precisions, precisions, POWER)
 
     fits = [dense(measured, precisions, walk) for walk in smoother._STIFFNESS / precisions.mean()]
     ratio, means, variances = max(fits, key=lambda fit: fit[0])
-    np.testing.assert_allclose(course.values, means, rtol=1e-5)
-    np.testing.assert_allclose(course.variances, variances, rtol=1e-5)
-    assert course.presence == pytest.approx(ratio)
-    assert course.movement == pytest.approx(ratio - fits[0][0], abs=1e-6)
-    assert (course.movement > CLEAR) == (turn > 0)
+    np.testing.assert_allclose(tap.values, means, rtol=1e-5)
+    np.testing.assert_allclose(tap.variances, variances, rtol=1e-5)
+    assert tap.presence == pytest.approx(ratio)
+    assert tap.movement == pytest.approx(ratio - fits[0][0], abs=1e-6)
+    assert (tap.movement > CLEAR) == (turn > 0)
 
 
 def test_noise_alone_is_neither_a_tap_nor_a_movement(rng):
     precisions = np.full(BLOCKS, 50.0)
     for _ in range(300):
-        course = smoother.smooth(noise(rng, BLOCKS, 50.0), precisions, POWER)
-        assert max(course.presence, course.movement) < CLEAR
+        tap = smoother.smooth(noise(rng, BLOCKS, 50.0), precisions, POWER)
+        assert max(tap.presence, tap.movement) < CLEAR
