@@ -20,8 +20,8 @@ import numpy as np
 from scipy import linalg, special
 
 from modem.arrays import Doubles
-from modem.phy.channel.multipath import Profile, profile_of
-from modem.phy.modulation.pulse import make_pulse
+from modem.phy.channel.energy import pulse_taps, unit_energy_profile
+from modem.phy.channel.multipath import Profile
 from modem.phy.taps.model import Complexes
 from modem.scenario.model import Path, Waveform
 from modem.theory.outage import Fading
@@ -46,8 +46,8 @@ class SlotUse(enum.Enum):
 @functools.lru_cache(maxsize=256)
 def equivalent(path: Path, waveform: Waveform, snr: float, symbols: int, slots: SlotUse) -> Fading:
     """For frames of that many symbols, and a receiver that knows the channel."""
-    profile = profile_of(path)
-    taps = _taps(_gains(profile, path.doppler * symbols), profile, waveform)
+    profile = unit_energy_profile(path, waveform)
+    taps = _taps(_gains(profile, path.doppler, symbols), profile, waveform)
     sinrs, counted = _sinrs(taps * snr**0.5, slots)
     frames = len(taps) if profile.fades else 1
     sinrs = sinrs.reshape(frames, -1)
@@ -70,10 +70,11 @@ def _spread_points(count: int, axes: range) -> Doubles:
     return np.asarray(np.outer(np.arange(1, count + 1), steps) % 1, float)
 
 
-def _gains(profile: Profile, periods: float) -> Complexes:
-    """[frame, moment, path], for frames that last that many periods of the Doppler shift."""
+def _gains(profile: Profile, doppler: float, symbols: int) -> Complexes:
+    """[frame, moment, path], for frames of that many symbols."""
     if not profile.fades:
         return np.ones((_STEADY_POINTS, 1, profile.delays.size), complex)
+    periods = doppler * symbols
     moments = min(int(_MOMENTS_A_PERIOD * periods) + 1, _MOST_MOMENTS)
     correlation = linalg.toeplitz(special.j0(2 * np.pi * periods * np.arange(moments) / moments))
     values, vectors = np.linalg.eigh(correlation)
@@ -82,15 +83,13 @@ def _gains(profile: Profile, periods: float) -> Complexes:
     white = special.ndtri(_spread_points(frames, axes)).reshape(frames, moments, -1)
     scattered = (vectors * np.sqrt(np.maximum(values, 0))) @ white.view(complex)
     scattered /= np.sqrt(np.mean(np.abs(scattered) ** 2, axis=(0, 1)))
-    share = 1 / (profile.rician_factors + 1)
-    return np.asarray(np.sqrt(1 - share) + np.sqrt(share) * scattered)
+    return np.asarray(profile.gains(scattered, symbols * np.arange(moments) / moments), complex)
 
 
 def _taps(gains: Complexes, profile: Profile, waveform: Waveform) -> Complexes:
     """[frame, moment, lag], behind the matched filter, at each frame's strongest timing."""
     sps = waveform.samples_per_symbol
-    span = waveform.span_symbols if waveform.pulse == "rrc" else 0
-    pulse = make_pulse(sps, span, waveform.rolloff, 0, waveform.pulse == "half-sine").taps
+    pulse = pulse_taps(waveform)
     shape = np.convolve(pulse, pulse[::-1]) / sps
     responses = np.array([np.convolve(row, shape) for row in profile.responses(sps)])
     responses = np.pad(responses, ((0, 0), (0, -responses.shape[1] % (_RING * sps))))

@@ -11,6 +11,7 @@ import numpy as np
 from modem.arrays import Samples
 from modem.frame.layout import Layout
 from modem.phy.buffer import as_samples
+from modem.phy.channel.energy import unit_energy_profile
 from modem.phy.channel.fading import BlockScatter, JakesScatter, NoScatter, Scatter
 from modem.phy.channel.front_end import FrontEnd
 from modem.phy.channel.multipath import DelayLine, profile_of
@@ -92,7 +93,7 @@ def _fading_and_echoes(scenario: Scenario, layout: Layout, name: str) -> list[Tr
     if not (path.fades or path.multipath):
         return []
     sps = layout.samples_per_symbol
-    profile = profile_of(path)
+    profile = unit_energy_profile(path, scenario.waveform)
     random = np.random.default_rng(_seed(scenario, name, "fading"))
     offset = float(lead_in_samples(scenario) + profile.filter_delay(sps))
     period = float(layout.frame_samples)

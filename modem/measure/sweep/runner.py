@@ -11,6 +11,7 @@ from modem.frame.plugin_use import check_used
 from modem.measure.rows import Row
 from modem.measure.streams import Batch, measure
 from modem.measure.sweep.folder import TABLE, Journal, Results, open_for_sweep
+from modem.measure.sweep.outdated import marked
 from modem.measure.sweep.plan import SCHEMES, Budget, Design, Point
 from modem.measure.workers import Pool, check_portable, open_pool, result_of
 from modem.plugins.channel import Channels
@@ -125,7 +126,7 @@ class _Scheduler:
     def _count_finished(self, point: Point) -> None:
         started = self._started[point.key]
         while (index := point.next_batch(self._budget)) in started and started[index].done():
-            point.put(index, result_of(started.pop(index)))
+            point.put(index, marked(result_of(started.pop(index)), point.scenario))
             self._judge(point, fresh=True)
             if point.stopped_by != "unfinished":
                 self._open.remove(point)

@@ -1,8 +1,4 @@
-"""The gains of a channel's paths over time. Each has unit mean power.
-
-A path with the Rician factor K has the gain (sqrt(K) + s(t)) / sqrt(K + 1), where the scattered
-part s is complex Gaussian. K = 0 is Rayleigh fading, and an infinite K a fixed path.
-"""
+"""The scattered part s(t) of each path's gain: complex Gaussian, with unit mean power."""
 
 from typing import Protocol
 
@@ -28,13 +24,6 @@ class Scatter(Protocol):
 
         Calls must follow one another in time.
         """
-
-
-def rician(scattered: Samples, factors: Doubles) -> Samples:
-    """The gains of paths with those Rician factors."""
-    scattered_share = 1 / (factors + 1)
-    gains = np.sqrt(1 - scattered_share) + np.sqrt(scattered_share) * scattered
-    return np.asarray(gains, np.complex64)
 
 
 class JakesScatter:

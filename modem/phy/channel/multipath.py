@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from modem.arrays import Doubles, Indices, Reals, Samples
 from modem.jit import kernel
-from modem.phy.channel.fading import Scatter, rician
+from modem.phy.channel.fading import Scatter
 from modem.phy.channel.propagation import INTERPOLATOR_DELAY, interpolator
-from modem.phy.channel.tdl import LINE_OF_SIGHT, PROFILES
+from modem.phy.channel.tdl import LINE_OF_SIGHT, LINE_OF_SIGHT_DOPPLER, PROFILES
 from modem.phy.vectors.phasor import f32
 from modem.scenario.model import Path
 
@@ -18,11 +18,12 @@ _CHUNK = 1024  # samples that are summed at once, so that they stay in the cache
 
 
 class Profile(NamedTuple):
-    """The paths of a channel. Their powers add up to 1."""
+    """The paths of a channel."""
 
     delays: Doubles  # in symbols, from the first path
     amplitudes: NDArray[np.complex128]
     rician_factors: Doubles  # infinite for a fixed path
+    sight_doppler: float = 0.0  # the shift of the paths' fixed parts, in cycles a symbol
 
     @property
     def fades(self) -> bool:
@@ -31,6 +32,22 @@ class Profile(NamedTuple):
     @property
     def powers(self) -> Doubles:
         return np.asarray(np.abs(self.amplitudes) ** 2)
+
+    @property
+    def scattered_shares(self) -> Doubles:
+        """Of each path's power."""
+        return 1 / (self.rician_factors + 1)
+
+    def gains(self, scattered: Samples, symbols: Doubles) -> Samples:
+        """[..., time, path] at those times, where `scattered` is each path's s(t).
+
+        With the Rician factor K and the shift f, a path's gain has unit mean power:
+
+            (sqrt(K) exp(j 2 pi f t) + s(t)) / sqrt(K + 1)
+        """
+        shares = self.scattered_shares
+        sight = np.exp(2j * np.pi * self.sight_doppler * symbols)[:, None]
+        return np.asarray(np.sqrt(1 - shares) * sight + np.sqrt(shares) * scattered)
 
     def filter_delay(self, samples_per_symbol: int) -> int:
         """The samples that all paths are delayed by, if any of them must be interpolated."""
@@ -51,7 +68,8 @@ class Profile(NamedTuple):
 
 
 def profile_of(path: Path) -> Profile:
-    """With no `multipath`, it is a single path."""
+    """With no `multipath`, it is a single path. The paths' powers add up to 1."""
+    sight_doppler = 0.0
     if isinstance(path.multipath, str):
         delays, powers_db = np.array(PROFILES[path.multipath]).T
         delays = delays * (path.delay_spread_symbols or 0)
@@ -59,13 +77,14 @@ def profile_of(path: Path) -> Profile:
         factors = np.zeros(delays.size)
         if path.multipath in LINE_OF_SIGHT:
             factors[0] = np.inf
+            sight_doppler = LINE_OF_SIGHT_DOPPLER * path.doppler
     else:
         delays, powers_db, phases_deg = np.array(path.multipath or [(0.0, 0.0, 0.0)]).T
         factor = {"none": np.inf, "rayleigh": 0.0, "rician": 10 ** (path.rician_k_db / 10)}
         factors = np.full(delays.size, factor[path.fading])
     powers = 10 ** (powers_db / 10)
     amplitudes = np.sqrt(powers / powers.sum()) * np.exp(1j * np.radians(phases_deg))
-    return Profile(delays - delays.min(), amplitudes, factors)
+    return Profile(delays - delays.min(), amplitudes, factors, sight_doppler)
 
 
 class DelayLine:
@@ -75,7 +94,8 @@ class DelayLine:
         responses = profile.responses(samples_per_symbol)
         self._lags = np.flatnonzero(responses.any(axis=0))
         self._responses = responses[:, self._lags]
-        self._factors = profile.rician_factors
+        self._profile = profile
+        self._samples_per_symbol = samples_per_symbol
         self._scatter = scatter
         self._history = np.zeros((2, self._lags[-1]), np.float32)
         self._position = 0
@@ -84,8 +104,9 @@ class DelayLine:
         out = np.empty_like(block)
         if not block.size:
             return out
-        edges, *ends = self._scatter.stretches(self._position, self._position + block.size)
-        first, last = (self._taps(scattered) for scattered in ends)
+        edges, starts, ends = self._scatter.stretches(self._position, self._position + block.size)
+        first = self._taps(starts, edges[:-1])
+        last = self._taps(ends, edges[1:])
         kept = self._history.shape[1]
         x = np.empty((2, kept + block.size), np.float32)
         x[:, :kept] = self._history
@@ -97,9 +118,10 @@ class DelayLine:
         self._position += block.size
         return out
 
-    def _taps(self, scattered: Samples) -> Samples:
-        """[lag, stretch] from [stretch, path]."""
-        gains = np.ascontiguousarray(rician(scattered, self._factors).T)
+    def _taps(self, scattered: Samples, samples: Indices) -> Samples:
+        """[lag, stretch] from [stretch, path], at those samples."""
+        by_stretch = self._profile.gains(scattered, samples / self._samples_per_symbol)
+        gains = np.ascontiguousarray(by_stretch.T, np.complex64)
         taps = np.zeros((self._lags.size, len(scattered)), np.complex64)
         _add_paths(gains, self._responses, taps)
         return taps

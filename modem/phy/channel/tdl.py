@@ -5,6 +5,8 @@ A path is its delay, in units of the RMS delay spread, and its power in dB.
 
 # The first path of these is a line of sight. All other paths fade as Rayleigh.
 LINE_OF_SIGHT = ("tdl-d", "tdl-e")
+# Its Doppler shift, as a share of the largest (section 7.7.2).
+LINE_OF_SIGHT_DOPPLER = 0.7
 # fmt: off
 PROFILES: dict[str, tuple[tuple[float, float], ...]] = {
     "tdl-a": (

@@ -78,6 +78,18 @@ def test_the_envelope_is_rician_with_a_line_of_sight():
     assert stats.kstest(np.abs(far_apart), law.cdf).pvalue > 1e-3
 
 
+@pytest.mark.parametrize(("name", "sight_db"), [("tdl-d", -0.2), ("tdl-e", -0.03)])
+def test_a_line_of_sight_has_seven_tenths_of_the_largest_doppler_shift(name, sight_db):
+    """TR 38.901, 7.7.2. A scattered wave that fell on the line would add 0.04 to its amplitude."""
+    scenario = link(100, multipath=name, delay_spread_symbols=0, doppler=1e-2)
+    channel = ChannelNode(scenario, layout_of(scenario), "source_relay")
+    gain = channel.process(np.ones(201_000, np.complex64))[1000::4] / 1e5
+    spectrum = np.abs(np.fft.fft(gain)) / gain.size
+    share = 10 ** (sight_db / 10) / sum(10 ** (db / 10) for _, db in PROFILES[name])
+    assert np.fft.fftfreq(gain.size)[spectrum.argmax()] == pytest.approx(0.7e-2)
+    assert spectrum.max() == pytest.approx(share**0.5, abs=0.04)
+
+
 def test_the_autocorrelation_is_bessels():
     """Over 2000 Doppler periods, an estimate scatters by about 0.02."""
     gain = gains(1e-3, 2_000_000)
