@@ -20,6 +20,7 @@ from modem.files import check_unclaimed, make_folder, read_text, write_all, writ
 from modem.measure import changes
 from modem.measure.rows import Row
 from modem.measure.streams import Batch
+from modem.measure.sweep.outdated import channel_changes, warn_of_outdated
 from modem.measure.sweep.plan import Budget, Design, Point
 from modem.plugins.plugin import described
 from modem.runtime.report import FLOWS
@@ -129,6 +130,7 @@ def read_results(folder: Path) -> Results:
             raise InputError(f"{folder / JOURNAL}, which holds the counts, is missing") from None
     except OSError as error:
         raise InputError(f"cannot read {describe(error)}") from None
+    warn_of_outdated(folder, points.values())
     return Results(folder, design, points, runs)
 
 
@@ -227,6 +229,7 @@ def _refuse_another(results: Results, design: Design) -> None:
         *changes.setting_changes(_settings(held), _settings(design)),
         *changes.plugin_changes(held.channels, design.channels),
         *changes.plugin_changes(held.plugins, design.plugins),
+        *channel_changes(results.points.values()),
     ]
     if found:
         raise InputError(
