@@ -15,7 +15,7 @@ from modem.phy.fec.shaped import shaped_capacity, shaped_code
 from modem.phy.fec.tcm import RATE_OF
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation, Signal
 from modem.plugins.plugin import Plugins
-from modem.scenario.model import USER_CODE, Fec, Hop, Scenario
+from modem.scenario.model import USER_CODE, Fec, Hop, Path, Scenario
 
 OVERHEAD_BYTES = 8
 MARKS = {"source": 1, "relay": 0}  # of each sender's slots in a word
@@ -64,8 +64,8 @@ class CodeChoice(NamedTuple):
         return self.sized(info_bits).coded_bits if info_bits else 0
 
 
-def constellation_of(hop: Hop, share: float = 1.0) -> Constellation:
-    return Constellation(hop.constellation, share, hop.shaping_entropy)
+def constellation_of(path: Path, share: float = 1.0) -> Constellation:
+    return Constellation(path.constellation, share, path.shaping_entropy)
 
 
 def code_for(fec: Fec, name: str, rate: str, constellation: Constellation) -> CodeChoice:
@@ -209,7 +209,7 @@ def symbols_for(bits: int, per_symbol: int) -> int:
 def _signals(scenario: Scenario) -> Signals:
     zeta = 1.0 if scenario.direct.zeta is None else scenario.direct.zeta
     relayed = constellation_of(scenario.source_relay, zeta)
-    direct = Constellation(scenario.source_destination.modulation, 1 - zeta)
+    direct = constellation_of(scenario.source_destination, 1 - zeta)
     forwarded = Signal(constellation_of(scenario.relay_destination))
     ideal = scenario.direct.interference == "ideal"
     if zeta == 0:
@@ -245,7 +245,7 @@ class LinkFormat:
         self.direct_bits = BITS_PER_SYMBOL[scenario.source_destination.modulation] * mixed
         name = fec.code if mixed else "none"
         self.direct_code = code_for(
-            fec, name, fec.rate, Constellation(scenario.source_destination.modulation)
+            fec, name, fec.rate, constellation_of(scenario.source_destination)
         )
 
     def _code(self, hop: Hop) -> CodeChoice:

@@ -53,7 +53,7 @@ def plugin_conflicts(layout: Layout, kinds: Collection[str]) -> Iterator[str]:
     if "demapper" in kinds and any(code.name == "tcm" for code in layout.codes):
         yield "tcm decodes symbols, and has no use for a demapper's LLRs: choose another code"
     shaped = {
-        "demapper": layout.first_code.shaping_entropy or layout.second_code.shaping_entropy,
+        "demapper": any(code.shaping_entropy for code in layout.codes),
         "detector": layout.second_code.shaping_entropy,
     }
     for kind in kinds:

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from modem.frame.layout import constellation_of
 from modem.phy.modulation.constellations import Constellation
-from modem.scenario.model import HOPS, Scenario
+from modem.scenario.model import HOPS, PATHS, Scenario
 
 _LEAST_BITS = 4  # QPSK has one amplitude, and so nothing to shape
 _MOST_SHAPED_AWAY = 2  # bits: with less entropy than that, the next smaller QAM does better
@@ -34,7 +34,7 @@ def least_rate(bits_per_symbol: int) -> Fraction:
 
 
 def shaping_conflicts(scenario: Scenario) -> Iterator[str]:
-    for name in HOPS:
+    for name in PATHS:
         hop = getattr(scenario, name)
         if hop.shaping_entropy is not None:
             for reason in _reasons(scenario, name):
@@ -44,17 +44,20 @@ def shaping_conflicts(scenario: Scenario) -> Iterator[str]:
 def _reasons(scenario: Scenario, name: str) -> Iterator[str]:
     hop = getattr(scenario, name)
     constellation = constellation_of(hop)
-    rate = hop.rate or scenario.fec.rate
+    is_hop = name in HOPS
+    rate = (is_hop and hop.rate) or scenario.fec.rate
     if not can_shape(constellation):
         yield f"shaping is for 16qam, 64qam, 256qam and 1024qam, not for {constellation.name}"
-    if (hop.code or scenario.fec.code) != "nr-ldpc":
+    if ((is_hop and hop.code) or scenario.fec.code) != "nr-ldpc":
         yield 'shaping is built on NR LDPC: set fec.code = "nr-ldpc"'
-    if scenario.relay.forwarding != "decode":
+    if is_hop and scenario.relay.forwarding != "decode":
         yield 'the relay must undo the shaping: set relay.forwarding = "decode"'
     if scenario.direct.combining:
         yield "a relay that adds parity has no amplitudes to shape: unset this, or direct.combining"
-    if scenario.direct.zeta not in (None, 1):
+    if is_hop and scenario.direct.zeta not in (None, 1):
         yield "shaping is for a source that sends one stream, to the relay: unset direct.zeta"
+    if not is_hop and scenario.direct.zeta != 0:
+        yield "the direct path is shaped only where it carries the one stream: set direct.zeta = 0"
     if not suits_shaping(constellation):
         least = least_entropy(constellation.bits)
         yield f"{constellation.name} can have from {least:g} to {constellation.bits} bits"

@@ -205,6 +205,7 @@ class Path(Table):
     """What lies between one transmitter and one receiver."""
 
     modulation: Modulation = "qpsk"
+    shaping_entropy: Real | None = Field(None, gt=0, le=10)
     snr_db: Real | None = Field(None, ge=MIN_SNR_DB, le=MAX_SNR_DB)
     distance: Real | None = Field(None, gt=0, le=1e12)
     phase_deg: Real | None = Field(None, ge=-360, le=360)
@@ -251,7 +252,6 @@ class Hop(Path):
     adc_clip_db: Real = Field(9.0, ge=-30, le=60)
     code: CodeName | None = None
     rate: HopRate | None = None
-    shaping_entropy: Real | None = Field(None, gt=0, le=10)
     points: Annotated[tuple[tuple[float, float], ...], BeforeValidator(_points)] | None = None
 
     @property

@@ -94,6 +94,19 @@ def test_it_holds_from_the_first_frame(scheme):
     assert sum(simulate(scenario, 1).frames_ok for scenario in links) >= 18
 
 
+def test_the_direct_path_alone_is_shaped_as_a_hop_is():
+    """At the same bits a symbol, shaped 64QAM works at an SNR where uniform 64QAM doesn't."""
+    alone = {"fec__code": "nr-ldpc", "frame__user_bytes": 2000}
+    alone["source_destination__modulation"] = "64qam"
+    shaped = link(13.3, "direct", fec__rate=0.8, source_destination__shaping_entropy=5.3, **alone)
+    uniform = link(13.3, "direct", fec__rate=0.68, **alone)
+    assert layout_of(shaped).error_free_goodput >= layout_of(uniform).error_free_goodput
+    assert simulate(shaped, 8).frames_ok >= 7
+    assert simulate(uniform, 3).frames_ok == 0
+    with pytest.raises(modem.InputError, match=r"set direct\.zeta = 0"):
+        modem.load_scenario(shaped, {"direct.zeta": 1})
+
+
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
