@@ -11,7 +11,7 @@ from modem.frame.layout import constellation_of
 from modem.frame.shaping import suits_shaping
 from modem.measure.compare.margins import likeliest_snrs
 from modem.measure.compare.options import HopSearch
-from modem.measure.compare.search import bits_in, may_shape
+from modem.measure.compare.search import bits_in
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation
 from modem.scenario.keys import changed, differences, value_of
 from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, HOPS, PATHS, Scenario
@@ -27,22 +27,19 @@ _SHORT_SYMBOLS = 2048  # about as long as frames are by default, where their bit
 
 
 def adapt(scenario: Scenario, kept: Collection[str] = ()) -> Scenario:
-    """The scheme, the codes and the frame stay as they are, and so do the dotted keys in `kept`."""
+    """The scheme, the codes and the frame stay as they are, and so do the dotted keys in `kept`.
+
+    A link that overhears the source may be made to combine, which rules shaping out.
+    """
     if scenario.direct.zeta not in (None, 0, 1):
         raise InputError(
             "there are no estimates for a source that sends two streams, so they can't be adapted: "
             "set direct.zeta to 0 or 1, or sweep the modulations"
         )
     scenario = as_run(scenario)
-    design = likeliest_snrs(scenario, kind_of(scenario))
-    spec = SearchSpec(scenario, 0, scenario.frame.symbols, design, (), scenario.direct.combining)
-    standings: dict[Scenario, _Standing] = {}
-    for most in (_OPTIONS, _ALL_OPTIONS):
-        standings |= {each: _standing(each, design) for each in _candidates(spec, kept, most)}
-        # NR's rate is fitted to each option, so its others would be no more reliable.
-        is_fitted = standings and scenario.fec.code == "nr-ldpc"
-        if is_fitted or any(standing.is_reliable for standing in standings.values()):
-            break
+    standings = _standings(scenario, kept)
+    if scenario.direct.zeta == 1 and "direct.combining" not in kept:
+        standings |= _standings(changed(scenario, {"direct.combining": True}), kept)
     if not standings:
         scheme_of(scenario)  # which says why, if the scenario is refused as it is
         raise InputError("no modulations and rates fit this frame and the keys that were set")
@@ -58,6 +55,19 @@ def adapt(scenario: Scenario, kept: Collection[str] = ()) -> Scenario:
 class _Standing(NamedTuple):
     is_reliable: bool
     goodput: float
+
+
+def _standings(scenario: Scenario, kept: Collection[str]) -> dict[Scenario, _Standing]:
+    design = likeliest_snrs(scenario, kind_of(scenario))
+    spec = SearchSpec(scenario, 0, scenario.frame.symbols, design, (), scenario.direct.combining)
+    standings: dict[Scenario, _Standing] = {}
+    for most in (_OPTIONS, _ALL_OPTIONS):
+        standings |= {each: _standing(each, design) for each in _candidates(spec, kept, most)}
+        # NR's rate is fitted to each option, so its others would be no more reliable.
+        is_fitted = standings and scenario.fec.code == "nr-ldpc"
+        if is_fitted or any(standing.is_reliable for standing in standings.values()):
+            break
+    return standings
 
 
 def _standing(candidate: Scenario, design: Snrs) -> _Standing:
@@ -129,7 +139,7 @@ def _options(spec: SearchSpec, name: str, kept: Collection[str]) -> list[HopOpti
     if name in HOPS and link.relay.forwarding != "decode":  # one code spans both hops
         snr = min(spec.snrs.first, spec.snrs.second) if code != "none" else snr
     hop = HopSearch(snr, spec.packet_bits, [code], rate)
-    own = constellation_of(path) if name in HOPS else Constellation(path.modulation)
+    own = constellation_of(path)
     keeps_entropy = f"{name}.shaping_entropy" in kept
     entropy = own.entropy if keeps_entropy else None
     modulations = (
@@ -144,7 +154,8 @@ def _options(spec: SearchSpec, name: str, kept: Collection[str]) -> list[HopOpti
     kind = kind_of(link)
     # Where the destination can't know which pulses are cut, it often misses a shaped carrier.
     is_cut = name == HOPS[1] and kind.fixed_length and link.relay.turnaround_symbols
-    shapes = may_shape(link, kind) and not keeps_entropy and not is_cut
+    is_decoded = name not in HOPS or link.relay.forwarding == "decode"
+    shapes = kind.may_shape and is_decoded and not (spec.combining or keeps_entropy or is_cut)
     return hop.with_shaping(ranked) if shapes else ranked
 
 
@@ -153,8 +164,7 @@ def _hop_settings(link: Scenario, paths: tuple[str, ...], hops: tuple[HopOption,
     for path, option in zip(paths, hops, strict=True):
         if not option.constellation.is_listed:
             settings[f"{path}.modulation"] = option.constellation.name
-        if path in HOPS:
-            settings[f"{path}.shaping_entropy"] = option.constellation.entropy
+        settings[f"{path}.shaping_entropy"] = option.constellation.entropy
     first, second = hops[0].code, hops[-1].code
     if first.corrects:
         settings |= {"fec.rate": first.rate, "source_relay.rate": None}

@@ -8,12 +8,13 @@ from support import modem as command
 
 import modem
 from modem.api.running import RATES_TOO_HIGH
+from modem.measure.adapt import adapt
 from modem.scenario.keys import differences
 from modem.schemes import layout_of
 
 SHORT = {"frame__symbols": 2048, "waveform__samples_per_symbol": 1}
 DIRECT = {"direct__zeta": 1, "source_destination__snr_db": 5}
-CHOSEN = ("modulation", "shaping_entropy", "rate", "word_rate")
+CHOSEN = ("modulation", "shaping_entropy", "rate", "word_rate", "combining")
 
 
 @pytest.mark.parametrize(
@@ -63,6 +64,17 @@ def test_it_passes_the_conventional_limit_between_256qam_and_1024qam():
     limit = np.log2(1 + 10**2.4) / 2
     assert layout_of(adapted).error_free_goodput > 1.01 * limit
     assert simulate(adapted, 400).goodput_bits_per_symbol > limit
+
+
+def test_it_shapes_where_the_direct_path_is_weak_and_combines_where_it_is_strong():
+    def chosen(direct_db, *kept):
+        direct = {"direct__zeta": 1, "source_destination__snr_db": direct_db}
+        adapted = adapt(link(14, "coded", frame__scheme="conventional", **direct), kept)
+        return adapted.direct.combining, adapted.source_relay.shaping_entropy is not None
+
+    assert chosen(-6) == (False, True)
+    assert chosen(9) == (True, False)
+    assert chosen(9, "direct.combining") == (False, True)
 
 
 def test_over_fading_it_gives_up_rate_for_frames():

@@ -10,6 +10,7 @@ import modem
 from modem.cli.compare import print_tables
 from modem.measure.compare import own_parts, race, runner
 from modem.measure.compare.search import finalists, toolkit_with, twin
+from modem.schemes.conventional.direct import DirectOnly
 from modem.schemes.conventional.scheme import Conventional
 
 QUESTION = {"snr_db": [12, 20], "modulations": ["QPSK"], "codes": ["none"], "frames": 200}
@@ -191,3 +192,13 @@ def test_both_schemes_are_shaped_unless_that_is_switched_off():
         for kind in (Conventional, *toolkit.schemes):
             best = finalists(link(14, "coded"), toolkit, kind)[0]
             assert (best.source_relay.shaping_entropy is not None) == shaping
+
+
+def test_with_a_direct_path_every_contender_is_shaped_unless_it_combines():
+    toolkit = toolkit_with(["64qam"], ["nr-ldpc"], ["coded"])
+    scenario = link(16, "coded", direct__zeta=1, source_destination__snr_db=12, **SHORT)
+    for kind in (Conventional, *toolkit.schemes):
+        found = finalists(scenario, toolkit, kind)
+        seen = {(each.direct.combining, bool(each.source_relay.shaping_entropy)) for each in found}
+        assert {(True, False), (False, True)} <= seen
+    assert finalists(scenario, toolkit, DirectOnly)[0].source_destination.shaping_entropy

@@ -223,11 +223,6 @@ def _workable(
             continue
 
 
-def may_shape(link: Scenario, kind: type[Scheme]) -> bool:
-    """Not with a direct path: combining and that path alone can't, so it would favour one side."""
-    return kind.may_shape and link.direct.zeta is None and link.relay.forwarding == "decode"
-
-
 def _hop_options(
     spec: SearchSpec, path: str, toolkit: Toolkit, kind: type[Scheme]
 ) -> list[HopOption]:
@@ -245,7 +240,7 @@ def _hop_options(
     ranked = hop.ranked([own] if own.is_listed else map(Constellation, toolkit.modulations))
     if spec.combining and path == PATHS[0]:
         return ranked  # the source's symbols must suit the direct path too, which may be far weaker
-    if toolkit.shaping and may_shape(changed(spec.link, {"relay.forwarding": "decode"}), kind):
+    if toolkit.shaping and kind.may_shape and not spec.combining:
         ranked = hop.with_shaping(ranked)
     reach = _COMBINING_REACH if spec.combining else kind.reach
     near = [option for option in ranked if hop.worth(option) > hop.worth(ranked[0]) - reach]

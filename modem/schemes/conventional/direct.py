@@ -17,7 +17,6 @@ class DirectOnly(Conventional):
     title = "the direct path alone"
     paths = ("source_destination",)
     may_combine = False
-    may_shape = False
 
     @staticmethod
     def candidates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Settings]:
@@ -32,4 +31,6 @@ class DirectOnly(Conventional):
             "frame.user_bytes": user_bytes_in(bits),
             "direct.zeta": 0,
             "source_destination.modulation": first.constellation.name,
+            "source_destination.shaping_entropy": first.constellation.entropy,
+            "shaping_entropy": None,  # of the hops
         }
