@@ -68,7 +68,7 @@ def test_error_bars_end_inside_the_axes(swept, kind):
     assert bottom <= ends[ends > 0].min() and ends.max() <= top
 
 
-def test_the_legend_says_why_a_curve_is_absent(tmp_path):
+def test_the_legend_says_why_a_curve_is_absent_and_missed_frames_are_drawn(tmp_path):
     fast = link(waveform__samples_per_symbol=1)
     api.sweep(fast, snr_db=30, out=tmp_path, max_frames=4, workers=1)
     (legend,) = api.figure(tmp_path, kind="fer").legends
@@ -76,8 +76,9 @@ def test_the_legend_says_why_a_curve_is_absent(tmp_path):
     assert texts == ["signal-time: no frame lost", "conventional: no frame lost"]
     assert {line.get_linestyle() for line in legend.get_lines()} == {"None"}
     api.sweep(fast, snr_db=-30, out=tmp_path, max_frames=4, workers=1)
-    (legend,) = api.figure(tmp_path, kind="ber").legends
-    assert legend.texts[0].get_text() == "signal-time: no bit errors, but 4 frames missed"
+    axes = api.figure(tmp_path, kind="ber").axes[0]
+    assert [(-30, 0.5)] in [list(map(tuple, line.get_xydata())) for line in axes.lines]
+    assert "missed frames" in axes.get_ylabel()
 
 
 def test_a_notebook_gets_a_picture_without_pyplot(swept):

@@ -147,6 +147,8 @@ def _errors(r: "Report") -> Iterator[Line]:
             if flow == "time":
                 text += f"; {r.word_errors:,} wrong words"
             yield f"{flow} bits", text
+    if r.frames_missed and r.ber_with_missed is not None:
+        yield "with missed", f"BER {r.ber_with_missed:.2e}, if half of their bits are wrong"
 
 
 def _relay(r: "Report") -> Iterator[Line]:

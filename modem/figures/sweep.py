@@ -22,6 +22,8 @@ _CLOSED_FORM = {"linestyle": ":", "linewidth": 1}
 _PAPERS_RATE = {"linestyle": "-.", "linewidth": 0.8}
 _OUTAGE = {"linestyle": "-.", "linewidth": 1}
 _MOST_NAMED = 24
+# By figure. Where no frame was missed, the two BERs are the same.
+_RATE_COLUMNS = {"ber": "ber_with_missed", "fer": "fer"}
 _SCHEME_NUMBERS = {"signal-time": 0, "conventional": 1}  # of their colours and markers
 Style = dict[str, Any]
 
@@ -126,17 +128,12 @@ def _scheme_keys(groups: list[Group], look: Look, name: str) -> list[Line2D]:
 
 def _absence(rows: list[Row], name: str, look: Look) -> str | None:
     """Why these rows have no point in the figure of a rate, if they have none."""
-    if name not in ("ber", "fer"):
+    if name not in _RATE_COLUMNS:
         return None
-    if any(row[name] or (look.bounds and row[f"{name}_high"]) for row in rows):
+    column = _RATE_COLUMNS[name]
+    if any(row[column] or (look.bounds and row[f"{column}_high"]) for row in rows):
         return None
-    if name == "fer":
-        return "no frame lost"
-    detected = sum(row["frames_detected"] for row in rows)
-    missed = sum(row["frames_missed"] for row in rows)
-    if not detected:
-        return "no frame detected"
-    return f"no bit errors, but {missed:,} frames missed" if missed else "no bit errors"
+    return "no frame lost" if name == "fer" else "no bit errors"
 
 
 def _curve_key(label: str, absence: str | None, style: Style) -> Line2D:
@@ -160,13 +157,14 @@ def _guide(axes: Axes, x: np.ndarray, y: np.ndarray, style: Style, line: Style) 
 
 
 def _rate(axes: Axes, groups: list[Group], look: Look, name: str) -> list[Line2D]:
+    column = _RATE_COLUMNS[name]
     predictions: list[float] = []
     bounded = False
     has_outage = False
     bottom = 0.02
     top = 1.5 if name == "fer" else 0.7
     for rows, x, style in _curves(groups, look):
-        rate, low, high = (_column(rows, name + end) for end in ("", "_low", "_high"))
+        rate, low, high = (_column(rows, column + end) for end in ("", "_low", "_high"))
         seen = rate > 0
         shown = ~(rate > 0) & (high > 0) & look.bounds
         prediction = _column(rows, f"predicted_{name}")
@@ -184,8 +182,9 @@ def _rate(axes: Axes, groups: list[Group], look: Look, name: str) -> list[Line2D
         top = max([top, *1.1 * high[seen | shown]])
     axes.set_yscale("log")
     axes.set_ylim(bottom, top)
-    axes.set_ylabel("BER of detected frames" if name == "ber" else "FER, missed frames included")
-    if not any((_column(rows, name) > 0).any() for rows, _, _ in _curves(groups, look)):
+    every_row = [row for rows, _, _ in _curves(groups, look) for row in rows]
+    axes.set_ylabel(_rate_label(name, every_row))
+    if not any(row[column] for row in every_row):
         axes.set_title("No errors were counted", fontsize="medium")
     keys = _scheme_keys(groups, look, name)
     if any(prediction > bottom for prediction in predictions):
@@ -195,6 +194,12 @@ def _rate(axes: Axes, groups: list[Group], look: Look, name: str) -> list[Line2D
     if bounded:
         keys.append(_key("no errors: bound", linestyle="", marker="v"))
     return keys
+
+
+def _rate_label(name: str, rows: list[Row]) -> str:
+    if name == "fer":
+        return "FER, missed frames included"
+    return "BER, missed frames as half wrong" if any(r["frames_missed"] for r in rows) else "BER"
 
 
 def _goodput(axes: Axes, groups: list[Group], look: Look) -> list[Line2D]:

@@ -6,7 +6,8 @@ from typing import Any
 from modem.estimates.fading import fades, is_flat, outage
 from modem.estimates.prediction import snrs_of
 from modem.frame.layout import CodeChoice, Layout
-from modem.measure.intervals import Interval, burst_interval, frame_interval, stream_interval
+from modem.measure.bit_errors import ber_interval, ber_with_missed_interval
+from modem.measure.intervals import Interval, frame_interval, stream_interval
 from modem.phy.modulation.constellations import Constellation
 from modem.runtime.report import FLOWS, Counts, Outcome, make_report
 from modem.scenario.model import HOPS, PATHS, Scenario
@@ -31,14 +32,20 @@ def measured_row(scenario: Scenario, counts: Counts, seconds: float, plain: bool
     layout = scheme.layout
     report = make_report(scenario, Outcome(counts, {"seconds": seconds}))
     row = {name: value for name, value in report.to_dict().items() if name not in _OF_ONE_STREAM}
-    for name in ("ber", *(f"{flow}_ber" for flow in FLOWS)):
+    for name in ("ber", "ber_with_missed", *(f"{flow}_ber" for flow in FLOWS)):
         row[name] = row[name] or None
     sent = counts["frames_sent"]
     fer_low, fer_high = _fer_interval(layout, counts)
     if_all_arrive = 8 * layout.user_bytes * sent / counts["airtime_symbols"]
     expected = scheme.predict(snrs_of(scenario)) if plain and scheme.has_closed_form() else None
+    burst = 1 if plain and _errs_bit_by_bit(scenario, layout) else layout.packet_bits / 2
+    ber_low, ber_high = ber_interval(layout, counts, burst) or (None, None)
+    with_missed_low, with_missed_high = ber_with_missed_interval(layout, counts, burst)
     return row | {
-        **_ber_interval(scenario, layout, counts, plain),
+        "ber_low": ber_low,
+        "ber_high": ber_high,
+        "ber_with_missed_low": with_missed_low,
+        "ber_with_missed_high": with_missed_high,
         "fer_low": fer_low,
         "fer_high": fer_high,
         "goodput_low": if_all_arrive * (1 - fer_high),
@@ -63,25 +70,6 @@ def _fer_interval(layout: Layout, counts: Counts) -> Interval:
         return stream_interval(sent - ok, counts["squared_stream_losses"], *sizes)
     low, high = stream_interval(ok, counts["squared_stream_frames_ok"], *sizes)
     return 1 - high, 1 - low
-
-
-def _ber_interval(scenario: Scenario, layout: Layout, counts: Counts, plain: bool) -> Row:
-    frames = counts["frames_detected"]
-    together = 1 + layout.lag_frames
-    if not frames:
-        return {"ber_low": None, "ber_high": None}
-    errors = sum(counts[f"{flow}_bit_errors"] for flow in FLOWS)
-    possible = 1 if plain and _errs_bit_by_bit(scenario, layout) else layout.packet_bits / 2
-    burst = max(possible, counts["worst_frame_errors"])
-    ends = burst_interval(
-        errors / together, counts["squared_errors"] / together, frames / together, burst
-    )
-    if "streams" in counts:
-        together = 1
-        burst = max(burst, counts["worst_stream_errors"])
-        ends = burst_interval(errors, counts["squared_stream_errors"], counts["streams"], burst)
-    low, high = (min(1.0, end * together / (frames * layout.packet_bits)) for end in ends)
-    return {"ber_low": low, "ber_high": high}
 
 
 def _errs_bit_by_bit(scenario: Scenario, layout: Layout) -> bool:

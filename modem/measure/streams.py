@@ -89,6 +89,7 @@ def as_one_stream(counts: Counts) -> Counts:
     sent = counts["frames_sent"]
     ok = counts["frames_ok"]
     errors = sum(counts[f"{flow}_bit_errors"] for flow in FLOWS)
+    missed = max(0, sent - counts["frames_detected"])
     return counts | {
         "streams": 1,
         "worst_stream_frames": sent,
@@ -96,6 +97,10 @@ def as_one_stream(counts: Counts) -> Counts:
         "squared_stream_losses": (sent - ok) ** 2,
         "squared_stream_frames_ok": ok**2,
         "squared_stream_errors": errors**2,
+        "streams_with_misses_counted": 1,
+        "worst_stream_misses": missed,
+        "squared_stream_misses": missed**2,
+        "stream_errors_times_misses": errors * missed,
     }
 
 

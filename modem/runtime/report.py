@@ -40,6 +40,7 @@ class Report:
     direct_bits: int | None = None
     direct_bit_errors: int | None = None
     ber: float | None = None
+    ber_with_missed: float | None = None
     time_ber: float | None = None
     payload_ber: float | None = None
     direct_ber: float | None = None
@@ -154,6 +155,9 @@ def make_report(
     if "time_bits" in counts:
         errors, bits = (sum(counts[f"{f}_{k}"] for f in FLOWS) for k in ("bit_errors", "bits"))
         fields["ber"] = _ratio(errors, bits)
+        if "frames_missed" in fields:
+            missed_bits = fields["frames_missed"] * layout.packet_bits
+            fields["ber_with_missed"] = (errors + missed_bits / 2) / (bits + missed_bits)
     goodput = _ratio(get("user_bits"), get("airtime_symbols"))
     for flow in FLOWS:
         fields[f"{flow}_ber"] = _ratio(get(f"{flow}_bit_errors"), get(f"{flow}_bits"))

@@ -25,6 +25,7 @@ _FIRST_COLUMNS = (
     *("frames_sent", "frames_detected", "frames_missed", "frames_ok", "fer", "fer_low", "fer_high"),
     *("ber", "ber_low", "ber_high", "goodput_bits_per_symbol", "goodput_low", "goodput_high"),
     "stopped_by",
+    *("ber_with_missed", "ber_with_missed_low", "ber_with_missed_high"),
 )
 
 
