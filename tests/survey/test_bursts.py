@@ -174,6 +174,19 @@ def test_closely_spaced_packets_stay_apart(rng, signal, gap, noise):
     check(*scene(rng, signals, [30_000, *[gap] * 11, 30_000], 20, noise))
 
 
+@pytest.mark.parametrize("noise", [white, coloured])
+@pytest.mark.parametrize("signal", [qpsk, white])
+@pytest.mark.parametrize(("count", "length"), [(8, 2600), (8, 8000), (60, 2600)])
+@pytest.mark.parametrize("seed", range(3))
+def test_packets_of_mixed_strength_may_fill_nearly_all(seed, count, length, signal, noise):
+    """They fill 97 or 99 %. Nine gaps of coloured noise give the floor to about 0.6 dB."""
+    rng = np.random.default_rng(seed)
+    signals = [signal(rng, length) for _ in range(count)]
+    samples, truth = scene(rng, signals, 80, rng.uniform(30, 45, count), noise)
+    assert abs(10 * np.log10(check(samples, truth, tolerance=20).noise_power)) < 2
+    assert not searched(samples).raised
+
+
 def test_a_weak_packet_right_after_a_strong_one_is_kept(rng):
     check(*scene(rng, [fsk(rng, 8000), fsk(rng, 3000)], [9000, 500, 9000], [40, 6]))
 

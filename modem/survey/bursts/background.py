@@ -16,6 +16,7 @@ from modem.survey.bursts.noise import (
 
 _STRETCH_SAMPLES = 4096
 _STRETCHES = 512
+_LEAST_CELLS_FOR_CLICKS = 64  # The mean of fewer would scatter by more than clicks add to it.
 _WHITE = threshold(np.ones((0, CELL_SAMPLES)))
 
 
@@ -92,7 +93,7 @@ def with_clicks(background: Background, cells: np.ndarray) -> Background:
     """
     if background.dropouts:
         cells = cells[cells[:, :8].any(axis=1) & cells[:, -8:].any(axis=1)]
-    if not background.noise_power or not len(cells):
+    if not background.noise_power or len(cells) < _LEAST_CELLS_FOR_CLICKS:
         return background
     power = np.minimum(_power(cells.astype(complex) - background.dc), 100 * background.unit_power)
     return replace(background, noise_power=float(power.mean()))

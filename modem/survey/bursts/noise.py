@@ -17,6 +17,9 @@ _WINDOW_CELLS = (1, 2, 4, 8, 16, 32, 64, 128)
 _LONG_CELLS = 16
 _MIN_WINDOWS = 12
 _MAX_CLICK = 30  # Times the loudest cell of plain noise.
+_PAUSE_DEPTH = 50  # Rare pauses lie at least this many times under the signals around them.
+_CLEAR_RISE = 5  # Few cells lie within this ratio above them.
+_LEAST_PAUSES = 3  # Fewer could be a receiver starting up, or chance.
 _SIGMAS = 7.5  # A Gaussian tail of 3e-14: the margin is for tails that are heavier.
 
 
@@ -38,6 +41,8 @@ def quiet_cells(power: np.ndarray) -> np.ndarray:
     Single cells show the strong bursts, and longer windows, over what is left, the weak.
     """
     top = _top_of_lowest_cluster(power, CELL_SAMPLES)
+    if len(pauses := _rare_pauses(power, top)):
+        return pauses
     loud = power > top
     quiet = _away_from(loud & ~(_clicks(loud) & (power < _MAX_CLICK * top)))
     windows = _window_means(power[quiet], _LONG_CELLS)
@@ -46,6 +51,23 @@ def quiet_cells(power: np.ndarray) -> np.ndarray:
     above = windows > _top_of_lowest_cluster(windows, _LONG_CELLS * CELL_SAMPLES)
     loud = np.repeat(above, _LONG_CELLS)
     return quiet[_away_from(np.pad(loud, (0, len(quiet) - len(loud)), mode="edge"))]
+
+
+def _rare_pauses(power: np.ndarray, top: float) -> np.ndarray:
+    """Indices of cells far under the lowest cluster, which ends at `top`, if they are a floor.
+
+    Between packets that fill a capture, such cells are too few to seed that cluster. Narrow-band
+    noise has deep cells too, but more at each step up, where above a floor there are next to none.
+    """
+    cluster = np.median(power[power <= top])
+    deep = np.sort(power[power < cluster / _PAUSE_DEPTH])
+    if len(deep) < _LEAST_PAUSES:
+        return np.zeros(0, int)
+    highest = _MAJORITY_RISE * deep[len(deep) // 4]
+    pauses = power <= highest
+    just_above = ~pauses & (power < _CLEAR_RISE * highest)
+    is_floor = len(run_lengths(pauses)) >= _LEAST_PAUSES and 2 * just_above.sum() < pauses.sum()
+    return np.flatnonzero(pauses & is_floor)
 
 
 def _clicks(loud: np.ndarray) -> np.ndarray:

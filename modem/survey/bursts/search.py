@@ -24,6 +24,7 @@ from modem.survey.bursts.pulses import (
 BLOCK_SAMPLES = 65536
 MAX_PULSES = 2_000_000
 _STRONG = 10.0  # Times the floor: a level that the tail of a burst stays under.
+_LOUDEST_PAUSE = 2  # Times the level of the threshold, in a short pause between strong pulses.
 _LEAST_RAISED_CELLS = 256
 _MOST_RAISED = 8
 
@@ -69,7 +70,7 @@ def find_bursts(blocks: Blocks, samples: int) -> BurstSearch:
         if max(finder.count for finder in finders) >= MAX_PULSES:
             break
     cores = strong.finish()
-    pulses = _separated(weak.finish(), cores, background.threshold.level)
+    pulses = _separated(weak.finish(), cores, background.threshold)
     starts = pulses[:, START].astype(int)
     stops = pulses[:, STOP].astype(int)
     allowed = chip_gaps(blocks(BLOCK_SAMPLES), starts, stops, background)
@@ -147,20 +148,23 @@ def _part(blocks: Blocks, start: int, stop: int) -> Blocks:
     return cut
 
 
-def _separated(pulses: np.ndarray, cores: np.ndarray, level: float) -> np.ndarray:
+def _separated(pulses: np.ndarray, cores: np.ndarray, threshold: Threshold) -> np.ndarray:
     """Mend what the sensitive search gets wrong, by the power in each gap.
 
     It breaks up a pulse that is barely above its level, and is slow to see a strong one end.
     """
     if not len(pulses):
         return pulses
+    level = threshold.level
     gaps = _between(pulses)
     weakest = np.minimum(_mean_power(pulses[:-1]), _mean_power(pulses[1:]))
     gaps = gaps[_mean_power(gaps) < np.maximum((1 + level) / 2, weakest / 4)]
     pauses = _between(cores)
     owner = np.maximum(np.searchsorted(pulses[:, START], pauses[:, START]) - 1, 0)
     inside = (pulses[owner, START] < pauses[:, START]) & (pauses[:, STOP] < pulses[owner, STOP])
-    gaps = np.concatenate([gaps, pauses[inside & (_mean_power(pauses) < level)]])
+    noise_reach = level + threshold.excess / np.maximum(_lengths(pauses), 1)
+    is_noise = _mean_power(pauses) < np.minimum(noise_reach, _LOUDEST_PAUSE * level)
+    gaps = np.concatenate([gaps, pauses[inside & is_noise]])
     gaps = gaps[_lengths(gaps) >= MIN_GAP_SAMPLES]
     gaps = gaps[np.argsort(gaps[:, START])]
     before = pulses[:1, [START, START, ENERGY_AT_START, ENERGY_AT_START]]
