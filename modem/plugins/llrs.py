@@ -6,16 +6,18 @@ otherwise only show as a link that loses everything.
 
 import contextlib
 import functools
+import logging
 from collections.abc import Callable, Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from modem.arrays import Doubles, Reals
 from modem.errors import InputError
+from modem.notes import Kind, Note
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation
 from modem.phy.soft_symbols import SoftSymbols
-from modem.plugins.plugin import Plugin, projection
+from modem.plugins.plugin import Plugin, Plugins, projection
 
 _ERASED_NOISE = 1e6  # in place of infinity, which the user's arithmetic would turn into NaNs
 _SUREST = 1e6  # an LLR. Infinite ones are taken as this
@@ -23,6 +25,10 @@ _LEAST_EVIDENCE = 16.0  # sure LLRs of each sign, or their worth in unsure ones,
 _ALIKE = 0.8  # an agreement, from -1 to 1. Unrelated LLRs have 0
 _PROBE_SYMBOLS = 256
 _PROBE_NOISES = (0.03, 0.3)
+
+BLANK_LLRS = Kind(
+    "the {kind} {name} returned only {values}, which tell the receiver nothing. An LLR is {meaning}"
+)
 
 
 class _UserLlrs(Plugin):
@@ -34,12 +40,28 @@ class _UserLlrs(Plugin):
     ) -> Reals:
         """For one frame, in a flat array as `ours` gives. An erased symbol's are 0."""
         llr = self._call(symbols, constellation)
+        self._see(llr[np.isfinite(symbols.noise)])
         if constellation not in self._vetted:
             soft_signs = np.tanh(ours().reshape(llr.shape) / 2, dtype=float)
             if min(side.sum() for side in _sides(soft_signs)) >= _LEAST_EVIDENCE:
                 self._vet(llr, soft_signs)
                 self._vetted.add(constellation)
         return llr.astype(np.float32).ravel()
+
+    def notes(self) -> list[Note]:
+        """On the frames that it has been given so far."""
+        if len(self._values) != 1:
+            return []
+        (value,) = self._values
+        return [self._blank(f"LLRs of {value:g}" if value else "zeros")]
+
+    @functools.cached_property
+    def record(self) -> dict[str, Any]:
+        """A sweep's frames go to the workers' copies, so here the probe must tell."""
+        record = super().record
+        if record["probe"] and not any(record["probe"]):
+            logging.getLogger("modem").warning(str(self._blank("zeros for a test input")))
+        return record
 
     def probe(self) -> Iterator[float]:
         """Its LLRs for a spiral of symbols, with each constellation that it can take."""
@@ -58,6 +80,18 @@ class _UserLlrs(Plugin):
     @functools.cached_property
     def _vetted(self) -> set[Constellation]:
         return set()
+
+    @functools.cached_property
+    def _values(self) -> set[float]:
+        """Some of those that it has returned: two or more, unless there was only one."""
+        return set()
+
+    def _see(self, llr: Doubles) -> None:
+        if len(self._values) < 2 and llr.size:
+            self._values.update((float(llr.min()), float(llr.max())))
+
+    def _blank(self, values: str) -> Note:
+        return BLANK_LLRS(kind=self.kind, name=self.name, values=values, meaning=self.meaning)
 
     def _call(self, symbols: SoftSymbols, constellation: Constellation) -> Doubles:
         """The user gets copies in double precision, whose exponentials underflow far later."""
@@ -82,6 +116,12 @@ class _UserLlrs(Plugin):
                 f"the {self.kind} {self.name} returned only values from 0 to 1, as decisions or "
                 f"probabilities are. It must return LLRs: {self.meaning}"
             )
+
+
+def llr_notes(plugins: Plugins) -> list[Note]:
+    """What the frames so far have shown of the demapper and the detector."""
+    own = (plugin for plugin in plugins.values() if isinstance(plugin, _UserLlrs))
+    return [note for plugin in own for note in plugin.notes()]
 
 
 def _agreement(llr: Doubles, soft_signs: Doubles) -> float:

@@ -130,7 +130,9 @@ def joined(relay: Outcome, destination: Outcome) -> Outcome:
     """The link's outcome. Its samples are the destination's, and faults at both nodes add up."""
     upstream = {name: value for name, value in relay.counts.items() if name != "samples"}
     counts = add_counts([upstream, destination.counts])
-    return Outcome(counts, destination.fields, relay.notes + destination.notes)
+    said = set(map(str, relay.notes))
+    notes = relay.notes + [note for note in destination.notes if str(note) not in said]
+    return Outcome(counts, destination.fields, notes)
 
 
 def conclude(

@@ -26,6 +26,7 @@ from modem.notes import Kind, Note
 from modem.plugins.channel import UserFrontEnd
 from modem.plugins.code import UserCode
 from modem.plugins.kinds import names_of
+from modem.plugins.llrs import llr_notes
 from modem.runtime.counting import DestinationCounter, RelayCounter
 from modem.runtime.job import Job
 from modem.runtime.report import Outcome
@@ -201,7 +202,8 @@ class RelayStage(ReceivingStage):
         counts |= self._channel_counts()
         if self._counter:
             counts |= self._counter.referee.counts()
-        outcome = Outcome(counts, self._plugin_fields("relay"))
+        notes = llr_notes(at_node("relay", self.layout))
+        outcome = Outcome(counts, self._plugin_fields("relay"), notes)
         if not self._certain and self._ends_inside_frame():
             outcome.notes.append(ENDS_INSIDE_FRAME())
         return outcome
@@ -275,7 +277,7 @@ class DestinationStage(ReceivingStage):
     def finish(self, whole_stream: bool = True) -> Outcome:
         """End the stream. Unless it is whole, how many frames were sent is not taken on trust."""
         self._take(self.destination.flush())
-        notes: list[Note] = []
+        notes = llr_notes(self.layout.plugins)
         if self.destination.inside_frame:
             notes.append(ENDS_INSIDE_FRAME())
         errors = self._counter.counts() if self._counter else {}
