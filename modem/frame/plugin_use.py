@@ -19,11 +19,15 @@ _WHY_IDLE = {
 }
 
 
+def user_code_sizes(layout: Layout) -> list[tuple[str, int]]:
+    """The rate and the information bits of each flow that has the user's code."""
+    bits = layout.first_hop_bits, layout.payload_bits, layout.direct_bits
+    flows = zip(layout.codes, bits, strict=True)
+    return [(code.rate, count) for code, count in flows if count and code.name == USER_CODE]
+
+
 def has_user_code(layout: Layout) -> bool:
-    bits = layout.payload_bits, layout.payload_bits, layout.direct_bits
-    return any(
-        code.name == USER_CODE for code, used in zip(layout.codes, bits, strict=True) if used
-    )
+    return bool(user_code_sizes(layout))
 
 
 def acting(layout: Layout, plugins: Mapping[str, Any]) -> dict[str, Any]:

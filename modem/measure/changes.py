@@ -52,7 +52,7 @@ def plugin_changes(
 def warn_of_unprobed(folder: Path, held: Mapping[str, Mapping[str, Any]]) -> None:
     """Call this on going on in a folder, where the check of a plug-in was only partial."""
     for record in held.values():
-        if not record.get("probe"):
+        if not (record.get("probe") or record.get("probes_by_size")):
             note = PLUGIN_UNPROBED(folder=folder, name=record.get("name"))
             logging.getLogger("modem").warning(str(note))
 

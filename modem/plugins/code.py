@@ -6,7 +6,8 @@ bits (frames, k) to bits (frames, n), and LLRs (frames, n) back to bits (frames,
 
 import contextlib
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,13 @@ _MOST_WRONG = 0.25
 _PROBE_BITS = 240
 _PROBE_RATES = ("1/2", "1/3", "2/3", "3/4", "1")  # a code may have only one of them
 _PROBE_NOISES = (0.5, 0.7, 1.0)  # deviations, against an amplitude of 1
+Size = tuple[str, int]  # a rate, and k
 
 
+@dataclass(frozen=True)
 class UserCode(Plugin):
     kind = "code"
+    probed_sizes: tuple[Size, ...] = tuple((rate, _PROBE_BITS) for rate in _PROBE_RATES)
 
     @functools.cached_property
     def _made(self) -> dict[tuple[int, int], "_Sized"]:
@@ -53,16 +57,43 @@ class UserCode(Plugin):
 
     def probe(self) -> Iterator[float]:
         """Its codewords, and what it decodes them to in noise."""
-        bits = _trial_bits(_PROBE_BITS)
-        for rate in _PROBE_RATES:
+        for rate, info_bits in self.probed_sizes:
             with contextlib.suppress(InputError):
-                code = _Sized(self, rate, _PROBE_BITS)
-                signs = 1.0 - 2.0 * code.encode(bits)
+                code = _Sized(self, rate, info_bits)
+                signs = 1.0 - 2.0 * code.encode(_trial_bits(info_bits))
                 yield projection(signs)
                 noise = np.random.RandomState(0).standard_normal(signs.shape)
                 for sigma in _PROBE_NOISES:
                     llr = 2 * (signs + sigma * noise) / sigma**2
                     yield projection(code.decode(llr.astype(np.float32)))
+
+    def probe_at(self, sizes: Iterable[Size]) -> None:
+        """Add its responses at those sizes to its record.
+
+        A code may take only one size, or read another table for each.
+        """
+        responses = self.record.setdefault("probes_by_size", {})
+        for rate, info_bits in sizes:
+            if (name := f"{rate} {info_bits}") not in responses:
+                responses[name] = self._at(rate, info_bits).record["probe"]
+
+    def has_response_of(self, record: Mapping[str, Any]) -> bool:
+        """At each size that the record has, too. Its own record gains those sizes."""
+        try:
+            stored = dict(record.get("probes_by_size", {}))
+            sizes = [(rate, int(info_bits)) for rate, info_bits in map(str.split, stored)]
+            self.probe_at(sizes)
+        except (TypeError, ValueError, ZeroDivisionError):  # the record is damaged
+            return False
+        return super().has_response_of(record) and all(
+            self._at(*size).has_response_of({"probe": response})
+            for size, response in zip(sizes, stored.values(), strict=True)
+        )
+
+    @functools.cached_property
+    def _at(self) -> Callable[[str, int], "UserCode"]:
+        """The same code, probed at just that rate and k."""
+        return functools.cache(lambda *size: replace(self, probed_sizes=(size,)))
 
 
 def _trial_bits(count: int) -> Bits:

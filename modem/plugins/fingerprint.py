@@ -7,10 +7,10 @@ plug-in is also probed.
 """
 
 import contextlib
-import dis
 import functools
 import hashlib
 import importlib.util
+import modulefinder
 import random
 import sys
 import sysconfig
@@ -235,19 +235,25 @@ def _imports(function: types.FunctionType) -> list[types.ModuleType]:
 
 def _imported_names(function: types.FunctionType) -> set[str]:
     """`from a.b import c` gives a, a.b and a.b.c, since c may be a module."""
+    package = function.__globals__.get("__package__")
     names = set()
-    for code in _codes(function.__code__):
-        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-        for index, step in enumerate(steps):
-            if step.opname != "IMPORT_NAME":
-                continue
-            # The two steps before it load the number of leading dots, and the names to take.
-            dots = "." * steps[index - 2].argval
-            taken = steps[index - 1].argval or ()
-            with contextlib.suppress(ImportError):
-                package = function.__globals__.get("__package__")
-                module = importlib.util.resolve_name(dots + step.argval, package)
-                parts = module.split(".")
-                names |= {".".join(parts[: count + 1]) for count in range(len(parts))}
-                names |= {f"{module}.{name}" for name in taken}
+    for name, taken in _import_statements(function.__code__):
+        with contextlib.suppress(ImportError):
+            module = importlib.util.resolve_name(name, package)
+            parts = module.split(".")
+            names |= {".".join(parts[: count + 1]) for count in range(len(parts))}
+            names |= {f"{module}.{each}" for each in taken}
     return names
+
+
+def _import_statements(code: types.CodeType) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each one's module, with any leading dots, and the names that it takes."""
+    scan: Any = modulefinder.ModuleFinder().scan_opcodes
+    for each in _codes(code):
+        for kind, details in scan(each):
+            if kind == "absolute_import":
+                taken, name = details
+                yield name, taken or ()
+            elif kind == "relative_import":
+                dots, taken, name = details
+                yield "." * dots + name, taken or ()

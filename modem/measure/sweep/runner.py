@@ -7,7 +7,7 @@ from pathlib import Path
 
 from modem.errors import InputError
 from modem.files import write_csv
-from modem.frame.plugin_use import check_used
+from modem.frame.plugin_use import check_used, user_code_sizes
 from modem.measure.rows import Row
 from modem.measure.streams import Batch, measure
 from modem.measure.sweep.folder import TABLE, Journal, Results, open_for_sweep
@@ -15,6 +15,7 @@ from modem.measure.sweep.outdated import marked
 from modem.measure.sweep.plan import SCHEMES, Budget, Design, Point
 from modem.measure.workers import Pool, check_portable, open_pool, result_of
 from modem.plugins.channel import Channels
+from modem.plugins.code import UserCode
 from modem.plugins.plugin import Plugins, described
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of
@@ -62,6 +63,8 @@ def run_sweep(
 ) -> Results:
     """Measure what the folder lacks, and leave its table up to date however that ends."""
     described(design.plugins)  # now, before warming up can change what one of them holds
+    if code := UserCode.among(design.plugins):
+        code.probe_at(size for each in asked for size in user_code_sizes(layout_of(each.scenario)))
     check_portable({**design.channels, **design.plugins}, workers)
     with (
         open_pool(workers, scheduler, asked[0].scenario, design.plugins) as pool,
