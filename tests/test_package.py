@@ -15,6 +15,13 @@ def test_help_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def test_it_needs_no_package_that_only_the_tests_install():
+    """Two packages are imported as commpy, so neither may be counted on."""
+    sources = (path.read_text() for path in (ROOT / "modem").rglob("*.py"))
+    imports = r"^\s*(?:import|from) (commpy|sigmf)\b"
+    assert [name for source in sources for name in re.findall(imports, source, re.M)] == []
+
+
 def test_every_public_name_loads_and_is_in_the_manual():
     manual = (ROOT / "docs" / "api.md").read_text()
     for name in modem.__all__:

@@ -14,7 +14,8 @@ with open("pyproject.toml", "rb") as file:
         versions, semicolon, platforms = need.partition(";")
         print(versions.split(",")[0].replace(">=", "==") + semicolon + platforms)
 END
-"$scratch/env/bin/pip" install --quiet --requirement "$scratch/floors.txt" pytest pytest-xdist hypothesis
+"$scratch/env/bin/pip" install --quiet --requirement "$scratch/floors.txt" \
+    pytest pytest-xdist hypothesis sigmf
 
 if grep -qs avx512bw /proc/cpuinfo; then
     export NUMBA_CPU_NAME=x86-64-v3 NUMBA_CPU_FEATURES=+avx2

@@ -1,6 +1,6 @@
 """Forward error correction: every code behind one interface.
 
-Sizes are plain arithmetic. Tables, kernels and commpy load when a code first encodes or decodes.
+Sizes are plain arithmetic. Tables and kernels load when a code first encodes or decodes.
 """
 
 from modem.phy.fec.catalogue import RATES, largest_info_bits, make_code

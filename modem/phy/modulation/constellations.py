@@ -1,7 +1,7 @@
 """The Gray-coded constellations, and two of them laid one over the other.
 
 They are commpy's, point for point (a test holds them to it). They are written out here because
-importing commpy would add a second to the start of every node.
+another package, which many users have, is also imported as commpy.
 """
 
 import functools

@@ -29,6 +29,19 @@ class Pulse(NamedTuple):
     timing_slope: float  # of the Mueller-Muller error, per sample of lateness; 0 if it has none
 
 
+def root_raised_cosine(time: Doubles, rolloff: float) -> Doubles:
+    """The pulse at times in symbols from its peak, at unit energy.
+
+    With the roll-off b, it is the inverse Fourier transform of a spectrum that is flat up to
+    (1 - b)/2 and then falls as a quarter of a cosine. Term by term, that has no 0/0:
+
+    h(t) = (1 - b) sinc((1 - b) t) + b sum over s = 1, -1 of sinc(b t + s/4) cos(pi (t + s/4))
+    """
+    flat = (1 - rolloff) * np.sinc((1 - rolloff) * time)
+    slopes = (np.sinc(rolloff * time + s / 4) * np.cos(np.pi * (time + s / 4)) for s in (1, -1))
+    return np.asarray(flat + rolloff * sum(slopes))
+
+
 def _delayed(taps: Doubles, fraction: float) -> Doubles:
     """The matched filter, at unit gain, for the pulse after a band-limited delay."""
     time = np.arange(-MARGIN, taps.size + MARGIN) - fraction
@@ -58,10 +71,8 @@ def make_pulse(
         taps = np.sqrt(2) * np.sin(np.pi * (np.arange(sps) + 0.5) / sps)
     taps[:cut_samples] = 0
     if span_symbols:
-        from commpy import root_raised_cosine_filter
-
-        shape = root_raised_cosine_filter(1.0, rolloff, span_symbols)
-        taps = shape(np.arange(span_symbols * sps + 1) / sps)
+        time = np.arange(span_symbols * sps + 1) / sps - span_symbols / 2
+        taps = root_raised_cosine(time, rolloff)
         taps *= np.sqrt(sps / np.sum(taps**2))
     bank = np.array([_delayed(taps, phase / PHASES) for phase in range(PHASES)])
     rows = [np.repeat(np.trim_zeros(row), 2) for row in bank]

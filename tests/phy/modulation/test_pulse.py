@@ -1,7 +1,14 @@
+import commpy
 import numpy as np
 import pytest
 
-from modem.phy.modulation.pulse import PHASES, make_pulse, matched_run, send_symbols
+from modem.phy.modulation.pulse import (
+    PHASES,
+    make_pulse,
+    matched_run,
+    root_raised_cosine,
+    send_symbols,
+)
 
 SYMBOLS = np.exp(2j * np.pi * np.random.default_rng(0).random(21)).astype(np.complex64)
 PULSES = [(1, 0), (2, 0), (3, 0), (4, 0), (11, 0), (4, 8), (2, 12)]
@@ -38,6 +45,13 @@ def test_matched_filter_is_a_correlation_that_stops_at_the_limit(sps, span, limi
     x += dc
     x[limit:] = np.nan
     np.testing.assert_allclose(heard(x, 40, pulse, limit, dc), expected[: SYMBOLS.size], atol=1e-5)
+
+
+@pytest.mark.parametrize("rolloff", [0, 0.25, 0.35, 0.5, 1])
+def test_the_root_raised_cosine_is_commpys(rolloff):
+    time = np.arange(65) / 8
+    expected = commpy.root_raised_cosine_filter(1.0, rolloff, 8)(time)
+    np.testing.assert_allclose(root_raised_cosine(time - 4, rolloff), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("span", [0, 8])
