@@ -5,8 +5,10 @@ They load on first use, so that the command line starts quickly.
 """
 
 import importlib
+from types import FunctionType
 from typing import Any
 
+from modem.interrupts import with_whole_imports
 from modem.version import __version__ as __version__
 
 _HOMES = {
@@ -30,6 +32,7 @@ _HOMES = {
     "timecode.ranking": ("rank", "unrank"),
     "timecode.recursion": ("count_by_recursion",),
 }
+_LOADING_MORE = ("api", "blocks.receiving", "blocks.sending")  # their functions import as they run
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
 
@@ -37,7 +40,13 @@ __all__ = sorted(_HOME_OF)
 def __getattr__(name: str) -> Any:
     if name not in _HOME_OF:
         raise AttributeError(f"module 'modem' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"modem.{_HOME_OF[name]}"), name)
+    home = with_whole_imports(importlib.import_module)(f"modem.{_HOME_OF[name]}")
+    found = getattr(home, name)
+    if _HOME_OF[name] in _LOADING_MORE and isinstance(found, FunctionType):
+        found = with_whole_imports(found)
+        found.__module__ = __name__  # where pickle looks for it
+    globals()[name] = found
+    return found
 
 
 def __dir__() -> list[str]:

@@ -6,7 +6,6 @@ import errno
 import io
 import os
 import secrets
-import select
 import shutil
 import stat
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -15,10 +14,12 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from modem.errors import InputError, LinkError, describe
+from modem.system import wait_readable, wait_writable
 
 STANDARD = Path("-")  # standard input or output, as users name them
 _STDIN = 0
 _STDOUT = 1
+_WAIT_SECONDS = 1.0  # before a pipe is tried again in any case
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -77,10 +78,13 @@ def check_writable(path: Path) -> None:
 
 def is_standard_output(path: Path) -> bool:
     """Whether this is `-`, or another name of what standard output leads to."""
+    if path == STANDARD:
+        return True
     try:
-        return path == STANDARD or (
-            path != Path(os.devnull) and os.path.samestat(path.stat(), os.fstat(_STDOUT))
-        )
+        status = path.stat()
+        is_numbered = status.st_ino != 0  # on Windows, devices and some drives' files are not
+        is_same = is_numbered and os.path.samestat(status, os.fstat(_STDOUT))
+        return is_same and path != Path(os.devnull)
     except OSError:
         return False
 
@@ -114,12 +118,12 @@ class _Waiting(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         while (count := self._file.readinto(buffer)) is None:
-            select.select([self._file], [], [])
+            wait_readable(self.fileno(), _WAIT_SECONDS)
         return count
 
     def write(self, data: Any) -> int:
         while (count := self._file.write(data)) is None:
-            select.select([], [self._file], [])
+            wait_writable(self.fileno(), _WAIT_SECONDS)
         return count
 
     def close(self) -> None:
@@ -193,12 +197,13 @@ def _is_own_original(output: JobFile) -> bool:
 
 def _identity(path: Path, standard_descriptor: int) -> tuple[int, int] | str | None:
     """What all names of one file share. A pipe or a device has none, as it can't be replaced."""
+    name = None if path == STANDARD else os.path.normcase(os.path.realpath(path))
     try:
         status = os.fstat(standard_descriptor) if path == STANDARD else path.stat()
     except OSError:
-        return None if path == STANDARD else os.path.realpath(path)
+        return name
     if stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode):
-        return status.st_dev, status.st_ino
+        return (status.st_dev, status.st_ino) if status.st_ino else name
     return None
 
 
@@ -247,14 +252,6 @@ def write_all(file: BinaryIO, data: bytes | memoryview) -> None:
     rest = memoryview(data)
     while rest:
         rest = rest[file.write(rest) :]
-
-
-def write_at(descriptor: int, offset: int, data: bytes | memoryview) -> None:
-    """Write all of `data` at that place in a file."""
-    while data:
-        count = os.pwrite(descriptor, data, offset)
-        offset += count
-        data = data[count:]
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,7 +1,7 @@
 """The decorators behind every compiled kernel, and the choice of the route that compiles them.
 
-The private route is taken until it fails, and the plain route from then on. The environment
-variable MODEM_PLAIN_NUMBA=1 chooses the plain route from the start.
+The private route is taken on the releases of Numba that it was tested with, until it fails. The
+plain route is taken otherwise, or if the environment variable MODEM_PLAIN_NUMBA is 1.
 """
 
 import functools
@@ -17,8 +17,10 @@ import numba
 from modem.compiler import plain
 from modem.compiler.cache import keep_on_disk
 from modem.errors import InputError
+from modem.interrupts import interrupts_held
 
 F = TypeVar("F", bound=Callable[..., Any])
+TESTED_NUMBA = tuple(f"0.{minor}." for minor in range(60, 69))  # how their versions begin
 
 
 class PlainRouteWarning(RuntimeWarning):
@@ -44,7 +46,8 @@ class _Compiler:
         self.route: ModuleType = plain
         self._callees: list[_Callee] = []
         self._changing = threading.RLock()
-        if os.environ.get("MODEM_PLAIN_NUMBA", "") in ("", "0"):
+        plain_wanted = os.environ.get("MODEM_PLAIN_NUMBA", "") not in ("", "0")
+        if numba.__version__.startswith(TESTED_NUMBA) and not plain_wanted:
             try:
                 from modem.compiler import private
             except Exception as error:
@@ -92,11 +95,22 @@ def kernel(function: F) -> F:
 
     A kernel can't allocate: its caller passes the arrays in. That spares reference counting,
     which would cost more than the work in a call for one slot. Arguments are positional.
+    A call costs least if it returns only numbers, and no array or named tuple.
     """
     dispatcher = functools.cache(functools.partial(_dispatcher, function))
+    survives_interrupts = False  # known from its first result
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
+        nonlocal survives_interrupts
+        if survives_interrupts:
+            return run(arguments)
+        with interrupts_held():
+            result = run(arguments)
+        survives_interrupts = _is_built_in_c(result)
+        return result
+
+    def run(arguments: tuple[Any, ...]) -> Any:
         try:
             return dispatcher(_compiler.route)(*arguments)
         except _PrivateRouteError as failure:
@@ -113,16 +127,25 @@ def inline(function: F) -> F:
     return function
 
 
+def _is_built_in_c(result: object) -> bool:
+    """Whether Numba makes such a result without running Python code.
+
+    For any other, as for a named tuple, it calls Python and doesn't check for an exception. A
+    Ctrl-C that came while the kernel ran is raised just there, and the process would crash.
+    """
+    if type(result) is tuple:
+        return all(map(_is_built_in_c, result))
+    return result is None or type(result) in (bool, int, float, complex)
+
+
 def _dispatcher(function: Callable[..., Any], route: ModuleType) -> Any:
     if numba.config.DISABLE_JIT:
         raise InputError("the modem's kernels only work compiled: unset NUMBA_DISABLE_JIT")
-    if route is plain:
-        dispatcher = plain.dispatcher(function)
-        keep_on_disk(dispatcher, function, route.NAME)
-        return dispatcher
-    dispatcher = _marking_failure(route.dispatcher)(function)
+    guarded = (lambda step: step) if route is plain else _marking_failure
+    dispatcher = guarded(route.dispatcher)(function)
     keep_on_disk(dispatcher, function, route.NAME)
-    dispatcher.compile = _marking_failure(dispatcher.compile)
+    # LLVM calls back into Python as it loads code, and would go on without what it asked for.
+    dispatcher.compile = interrupts_held()(guarded(dispatcher.compile))
     return dispatcher
 
 

@@ -4,8 +4,11 @@ import shutil
 import subprocess
 import sys
 
+import numba
 import pytest
 from support import ROOT
+
+from modem.jit import TESTED_NUMBA
 
 
 @pytest.mark.parametrize(
@@ -81,6 +84,7 @@ def run(tmp_path):
     return ran
 
 
+@pytest.mark.skipif(not numba.__version__.startswith(TESTED_NUMBA), reason="has no private route")
 @pytest.mark.parametrize(
     "breakage",
     [
@@ -100,6 +104,11 @@ def test_the_plain_route_takes_over_where_the_private_one_fails(run, breakage):
 def test_the_plain_route_can_be_chosen_and_needs_no_private_name(run):
     lines = "import sys; print(json.dumps([energy(x, 4), 'modem.compiler.private' in sys.modules]))"
     assert run(lines, MODEM_PLAIN_NUMBA="1") == ([14, False], "")
+
+
+def test_a_numba_that_was_not_tested_gets_the_plain_route(run):
+    lines = "import sys; print(json.dumps([energy(x, 4), 'modem.compiler.private' in sys.modules]))"
+    assert run(lines, before="import numba; numba.__version__ = '0.600.0'") == ([14, False], "")
 
 
 def test_bounds_checks_catch_elements_and_vectors_whatever_is_in_the_cache(run):

@@ -8,6 +8,7 @@ from typing import TextIO
 
 from modem.errors import InputError, LinkError, describe, printable
 from modem.files import open_descriptor
+from modem.interrupts import with_whole_imports
 
 _INTERRUPTED = 130  # the status that Typer makes of Ctrl-C
 _EXIT_SECONDS = 5.0
@@ -23,9 +24,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
     try:
-        from modem.cli.app import app
-
-        app(prog_name="modem")
+        _run()
     except (InputError, LinkError) as error:
         _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except OSError as error:
@@ -35,6 +34,13 @@ def main() -> None:
             raise
         _end_soon(1)
         _fail("interrupted", 1)
+
+
+@with_whole_imports
+def _run() -> None:
+    from modem.cli.app import app
+
+    app(prog_name="modem")
 
 
 def _end_soon(status: int) -> None:

@@ -7,7 +7,6 @@ It lies outside the install, which may be read-only.
 """
 
 import contextlib
-import fcntl
 import functools
 import hashlib
 import os
@@ -19,6 +18,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+
+from modem.system import try_lock
 
 _PACKAGE = Path(__file__).parent.parent
 _PATIENCE_SECONDS = 30.0  # longer than any one kernel takes to compile
@@ -70,10 +71,7 @@ def _in_turn(lock: Path) -> Iterator[None]:
         with contextlib.suppress(OSError):  # with no lock, both just compile
             file = stack.enter_context(lock.open("a"))
             deadline = time.monotonic() + _PATIENCE_SECONDS
-            while time.monotonic() < deadline:
-                with contextlib.suppress(BlockingIOError):
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
+            while not try_lock(file) and time.monotonic() < deadline:
                 time.sleep(0.02)
         yield
 

@@ -7,6 +7,7 @@ import stat
 from dataclasses import dataclass
 
 from modem.errors import InputError
+from modem.system import HAS_UNIX_SOCKETS
 
 LOOPBACK = "127.0.0.1"
 ANY_FREE_PORT = f"tcp://{LOOPBACK}:*"
@@ -32,6 +33,8 @@ def endpoint(text: str, bind: bool, publish: bool = False) -> Endpoint:
     'tcp://127.0.0.1:5555'
     """
     if text.startswith("ipc://") and len(text) > len("ipc://"):
+        if not HAS_UNIX_SOCKETS:
+            raise InputError(f"{text}: Windows has no ipc:// endpoints. Give a port")
         return Endpoint(text, bind, publish)
     match = _TCP.fullmatch(text.strip())
     if not match:

@@ -1,9 +1,8 @@
 """Sample streams through pipes, in the raw formats of SDR tools."""
 
 import contextlib
-import fcntl
+import errno
 import os
-import select
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,18 +13,18 @@ from modem.io.capture import resample
 from modem.io.ports import POLL_MS, Control, Input, Output, Stopped
 from modem.io.raw import FULL_SCALE, RawDecoder, RawFormat
 from modem.notes import Kind, Note
+from modem.system import is_terminal, wait_readable, wait_writable, widen_pipe
 
-_PIPE_BYTES = 1 << 20
 _GATHER_SAMPLES = 1 << 17
+_READER_LEFT = (errno.EPIPE, errno.EINVAL)  # the second is how Windows says it
 
 CLIPPED_OUTPUT = Kind("{count:,} values of I or Q were clipped at the format's full scale")
 
 
 def _prepare(descriptor: int, name: str) -> None:
-    if os.isatty(descriptor):
+    if is_terminal(descriptor):
         raise InputError(f"{name} is a terminal, and samples need a pipe or a file")
-    with contextlib.suppress(OSError, AttributeError):  # larger blocks cost less, where allowed
-        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+    widen_pipe(descriptor)
 
 
 class PipeInput(Input):
@@ -59,7 +58,7 @@ class PipeInput(Input):
             yield self._decoder.decode(data)
 
     def _ready(self) -> bool:
-        return bool(select.select([self._descriptor], [], [], POLL_MS / 1000)[0])
+        return wait_readable(self._descriptor, POLL_MS / 1000)
 
     def _why(self) -> str:
         return "the pipe is open, and silent"
@@ -110,13 +109,13 @@ class PipeOutput(Output):
         while rest:
             self._control.check_stop()
             try:
-                if select.select([], [self._descriptor], [], POLL_MS / 1000)[1]:
+                if wait_writable(self._descriptor, POLL_MS / 1000):
                     rest = rest[os.write(self._descriptor, rest) :]
             except BlockingIOError:  # a non-blocking pipe may be full again after the wait
                 continue
-            except BrokenPipeError:
-                raise LinkError("the reader of standard output left before the end") from None
             except OSError as error:
+                if error.errno in _READER_LEFT:
+                    raise LinkError("the reader of standard output left before the end") from None
                 raise LinkError(f"cannot write standard output: {error.strerror}") from None
 
     def mark_end(self) -> None:

@@ -1,10 +1,7 @@
 """Sample streams over ZeroMQ: raw complex64, and an empty message at the end."""
 
 import contextlib
-import fcntl
 import os
-import socket
-import termios
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -22,6 +19,7 @@ from modem.io.ports import NOTICE_SECONDS, POLL_MS, Control, Input, Output
 from modem.io.raw import RawDecoder, RawFormat
 from modem.io.tags import header_length
 from modem.notes import Kind, Note
+from modem.system import has_unsent_bytes
 
 MAX_MESSAGE_BYTES = 64 << 20
 # ZeroMQ drops a peer that passes its own limit, and gives no reason. So that one lies higher.
@@ -203,30 +201,21 @@ class StreamOutput(_Stream, Output):
         # So a second descriptor holds the connection open until the system has passed it all on.
         hangs_up = self._has_peer() and self.address.startswith("ipc://")
         with contextlib.ExitStack() as stack:
-            held = [
-                stack.enter_context(socket.socket(fileno=os.dup(fd)))
-                for fd in self._peers
-                if hangs_up
-            ]
+            held = [os.dup(descriptor) for descriptor in self._peers if hangs_up]
+            for descriptor in held:
+                stack.callback(os.close, descriptor)
             self._socket.disable_monitor()
             self._monitor.close(linger=0)
             self._socket.close(linger=-1)
             self._draining = True
             closing = threading.Thread(target=self._context.term, daemon=True)
             closing.start()
-            while (closing.is_alive() or any(map(_has_unread_bytes, held))) and go_on():
+            while (closing.is_alive() or any(map(has_unsent_bytes, held))) and go_on():
                 time.sleep(0.005)
 
     def close(self) -> None:
         if not self._draining:
             super().close()
-
-
-def _has_unread_bytes(connection: socket.socket) -> bool:
-    try:
-        return any(fcntl.ioctl(connection, termios.TIOCOUTQ, bytes(4)))
-    except OSError:
-        return False
 
 
 class Tap(_Stream):

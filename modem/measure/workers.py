@@ -3,28 +3,25 @@
 import contextlib
 import logging
 import multiprocessing
-import os
-import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple
 
 from modem.errors import InputError, LinkError
+from modem.measure.children import start_worker, worker_context
 from modem.measure.cluster import Cluster
-from modem.measure.watched import Watched
+from modem.measure.watched import LOOK_SECONDS, Watched
 from modem.notes import Kind
 from modem.plugins.plugin import Plugin, Plugins
 from modem.runtime.job import Job
-from modem.runtime.stalls import StallWatch, is_stopped
+from modem.runtime.stalls import StallWatch
 from modem.runtime.warm_up import warm_up_link
 from modem.scenario.model import Scenario
+from modem.system import MAX_WORKERS, cores, is_stopped
 
-MAX_WORKERS = 1024
 _CLOSING_SECONDS = 3.0  # the workers end at once, so this is ample
 NO_CHILDREN = Kind(
     "this is a daemonic process, as those of a multiprocessing.Pool are, so it can't start "
@@ -39,6 +36,8 @@ class Pool(NamedTuple):
 
 def result_of(future: Future[Any]) -> Any:
     """A task's result, with the loss of its worker as a message."""
+    while not future.done():  # on Windows, Ctrl-C can't end a wait
+        wait([future], LOOK_SECONDS)
     try:
         return future.result()
     except (InputError, LinkError):
@@ -67,7 +66,7 @@ def open_pool(
             yield pool
         return
     warm_up_link(Job(like, plugins=plugins or {}))
-    count = (workers or _cores()) if _may_have_children() else 1
+    count = (workers or min(cores(), MAX_WORKERS)) if _may_have_children() else 1
     if workers and workers > count:
         logging.getLogger("modem").warning(str(NO_CHILDREN(workers=workers)))
     with (
@@ -89,10 +88,6 @@ def _may_have_children() -> bool:
     return not multiprocessing.current_process().daemon
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
 class _Here(Executor):
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
         future: Future[Any] = Future()
@@ -100,23 +95,11 @@ class _Here(Executor):
         return future
 
 
-def _start_worker(lifeline: Connection, parents_end: Connection) -> None:
-    """Leave Ctrl-C to the parent, and end when it lets go of the lifeline or dies."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parents_end.close()
-
-    def hold() -> None:
-        lifeline.poll(None)
-        os._exit(0)
-
-    threading.Thread(target=hold, daemon=True).start()
-
-
 @contextlib.contextmanager
 def _processes(count: int) -> Iterator[Pool]:
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = worker_context()
     ends = context.Pipe(duplex=False)
-    executor = ProcessPoolExecutor(count, context, _start_worker, ends)
+    executor = ProcessPoolExecutor(count, context, start_worker, ends)
     others = set(multiprocessing.active_children())
     stalls = StallWatch(logging.getLogger("modem").warning)
 

@@ -192,7 +192,7 @@ def _without_trace() -> Iterator[None]:
     np.random.seed(0)
     random.seed(0)
     try:
-        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+        with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings(action="ignore"):
             yield
     finally:
         np.random.set_state(numpy_state)
@@ -201,9 +201,15 @@ def _without_trace() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _blamed(plugin: type[Plugin], name: str, where: str = "") -> Iterator[None]:
-    """Show a failure in the user's code with their own part of the traceback."""
+    """Show a failure in the user's code with their own part of the traceback.
+
+    What it prints goes to standard error, since standard output may carry JSON or data.
+    """
+    # A second thread that redirected too could put the wrong stream back.
+    is_redirected = sys.stdout is sys.stderr
     try:
-        yield
+        with contextlib.nullcontext() if is_redirected else contextlib.redirect_stdout(sys.stderr):
+            yield
     except (Exception, SystemExit) as error:
         report = traceback.TracebackException.from_exception(error)
         modules = (__name__, plugin.__module__, unpack.__module__, "contextlib", "runpy")

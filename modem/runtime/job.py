@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -117,7 +118,7 @@ def _seekable(path: Path, stack: contextlib.ExitStack) -> Path:
     try:
         if path != STANDARD and path.is_file() and path.stat().st_size:
             return path.resolve()
-        if path != STANDARD and path.is_char_device() and path != Path("/dev/null"):
+        if path != STANDARD and path.is_char_device() and path != Path(os.devnull):
             raise InputError(f"{path} is a device, which may never end: send a file or a pipe")
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "message")
         with open_input(path) as source, replace_file(copy) as target:

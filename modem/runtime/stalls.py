@@ -1,10 +1,10 @@
 """Noticing a child process that has been stopped, as by SIGSTOP, and would be awaited for ever."""
 
-import os
 import time
 from collections.abc import Callable, Mapping
 
 from modem.errors import LinkError
+from modem.system import is_stopped
 
 NAME_SECONDS = 2.0
 END_SECONDS = 15.0
@@ -34,10 +34,3 @@ class StallWatch:
                 )
             if new >= END_SECONDS:
                 raise LinkError(f"{name} (process {pid}) stayed stopped for {END_SECONDS:g} s")
-
-
-def is_stopped(pid: int) -> bool:
-    try:
-        return os.waitid(os.P_PID, pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is not None
-    except (ChildProcessError, AttributeError):  # it has ended, or the system can't tell
-        return False

@@ -13,6 +13,7 @@ from modem.arrays import Bits, Indices
 from modem.errors import InputError, LinkError, describe
 from modem.frame.layout import Layout
 from modem.frame.packets import END, MAX_PACKETS, PATTERN, SHORT, PacketFormat, packet_count
+from modem.system import read_at
 
 _PAGE_BYTES = 1 << 16
 
@@ -113,7 +114,8 @@ class FileMessage(Message):
     def _rows(self, first: int, count: int) -> Bits:
         rows = np.zeros((count, self._format.user_bytes), np.uint8)
         with self._opened() as file:
-            os.preadv(file, [rows.reshape(-1).data], first * self._format.user_bytes)
+            data = read_at(file, first * self._format.user_bytes, rows.size)
+        rows.reshape(-1)[: len(data)] = np.frombuffer(data, np.uint8)
         return rows
 
     @contextlib.contextmanager

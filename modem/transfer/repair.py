@@ -13,15 +13,16 @@ import weakref
 from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from modem.arrays import Bits
 from modem.errors import InputError
-from modem.files import write_at, writing
+from modem.files import writing
 from modem.frame.layout import Layout
 from modem.frame.packets import MAX_PACKETS, packet_count, repair_headers
+from modem.system import open_temporary, read_at, write_at
 from modem.transfer import erasure
 from modem.transfer.messages import FileMessage
 
@@ -69,6 +70,10 @@ def share_needed(frames: int, lost: float) -> float:
     return (lost * block + 4 * math.sqrt(lost * block) + 2) / (block * (1 - lost))
 
 
+def _open_store(path: Path | None) -> BinaryIO:
+    return open(path, "r+b", opener=open_temporary) if path else tempfile.TemporaryFile()
+
+
 class RepairedFile(FileMessage):
     """A file, its trailer and its repair packets.
 
@@ -83,7 +88,7 @@ class RepairedFile(FileMessage):
         if self.frames > MAX_PACKETS:
             raise InputError(f"with repair that is over the limit of {MAX_PACKETS:,} frames")
         with writing(store or Path(tempfile.gettempdir())):
-            self._store = store.open("r+b") if store else tempfile.TemporaryFile()  # noqa: SIM115
+            self._store = _open_store(store)
             weakref.finalize(self, self._store.close)
             if not os.fstat(self._store.fileno()).st_size:
                 self._encode()
@@ -94,8 +99,8 @@ class RepairedFile(FileMessage):
 
             def read(offset: int, count: int) -> bytes:
                 if offset + count <= self.size:
-                    return os.pread(file, count, offset)
-                return os.pread(file, count, offset) + self._after_file(offset, count)
+                    return read_at(file, offset, count)
+                return read_at(file, offset, count) + self._after_file(offset, count)
 
             def write(offset: int, data: bytes) -> None:
                 with writing(Path(tempfile.gettempdir())):
@@ -108,7 +113,7 @@ class RepairedFile(FileMessage):
     def _after_file(self, offset: int, count: int) -> bytes:
         """Of these bytes of the transmission, those that lie past the file's end."""
         start = max(offset, self.size)
-        return os.pread(self._store.fileno(), max(0, offset + count - start), start - self.size)
+        return read_at(self._store.fileno(), start - self.size, max(0, offset + count - start))
 
     def _packets(self, first: int, count: int) -> Bits:
         width = self._format.user_bytes

@@ -9,7 +9,8 @@ import tempfile
 from pathlib import Path
 from typing import BinaryIO
 
-from modem.files import check_output, is_stream, open_stream, write_at, writing
+from modem.files import check_output, is_stream, open_stream, writing
+from modem.system import read_at, write_at
 
 
 class Spool:
@@ -34,14 +35,14 @@ class Spool:
 
     def _create(self) -> BinaryIO:
         if not self._output or is_stream(self._output):
-            return tempfile.TemporaryFile()
+            return tempfile.TemporaryFile(buffering=0)
         self._path, file = new_partial(self._output)
         if self._output.exists():
             shutil.copymode(self._output, self._path)
         return file
 
     def read(self, offset: int, count: int) -> bytes:
-        return os.pread(self._open().fileno(), count, offset)
+        return read_at(self._open().fileno(), offset, count)
 
     def write(self, offset: int, data: bytes | memoryview) -> None:
         with writing(self._name):
@@ -59,8 +60,10 @@ class Spool:
         with writing(self._output):
             file = self._open()
             if self._path:
+                file.close()  # Windows renames no file that is open
                 self._path.replace(self._output.resolve())
                 return
+            file.seek(0)
             with open_stream(self._output) as stream:
                 shutil.copyfileobj(file, stream)
 
@@ -97,6 +100,7 @@ def new_partial(output: Path) -> tuple[Path, BinaryIO]:
 def copy_as_partial(source: BinaryIO, output: Path) -> Path:
     with writing(_stem(output)):
         path, file = new_partial(output)
+        source.seek(0)
         with file:
             shutil.copyfileobj(source, file)
     return path

@@ -18,6 +18,7 @@ from modem.io.endpoints import LOOPBACK, endpoint
 from modem.io.streams import decode_message
 from modem.measure.adapt import adapt
 from modem.scenario.model import PATHS, snr_db_of
+from modem.system import MAY_REUSE_ADDRESS
 from modem.watch.views import Simulation, State, Tapped
 
 _FILES = {"/": ("page.html", "text/html"), "/page.js": ("page.js", "text/javascript")}
@@ -93,6 +94,10 @@ class Watch:
         self._context.destroy(linger=0)
 
 
+class _PageServer(ThreadingHTTPServer):
+    allow_reuse_address = MAY_REUSE_ADDRESS
+
+
 @contextlib.contextmanager
 def serving(watch: Watch, port: int) -> Iterator[ThreadingHTTPServer]:
     """A server that is bound, and not yet running. Port 0 takes a free one."""
@@ -134,7 +139,7 @@ def serving(watch: Watch, port: int) -> Iterator[ThreadingHTTPServer]:
 
     with contextlib.closing(watch):
         try:
-            server = ThreadingHTTPServer((LOOPBACK, port), Handler)
+            server = _PageServer((LOOPBACK, port), Handler)
         except OSError as error:
             raise InputError(
                 f"cannot listen on port {port}: {error.strerror}. Try --port"

@@ -5,7 +5,6 @@ and the figures are derived from these two files.
 """
 
 import contextlib
-import fcntl
 import itertools
 import json
 import platform
@@ -25,6 +24,7 @@ from modem.measure.sweep.plan import Budget, Design, Point
 from modem.plugins.plugin import described
 from modem.runtime.report import FLOWS
 from modem.scenario.keys import as_tables, build
+from modem.system import try_lock
 from modem.version import __version__
 
 FORMAT = "signal-time sweep"
@@ -74,7 +74,7 @@ class Results:
 
 
 def versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "commpy")}
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
     return {"modem": __version__, "python": platform.python_version(), **libraries}
 
 
@@ -212,12 +212,10 @@ def open_for_sweep(
 def _locked(folder: Path) -> Iterator[None]:
     """A lock that the system drops when its process dies, and that forked workers don't inherit."""
     with writing(folder):
-        lock = (folder / ".lock").open("w")
+        lock = (folder / ".lock").open("a")
     with lock:
-        try:
-            fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise InputError(f"another sweep is running in {folder}") from None
+        if not try_lock(lock):
+            raise InputError(f"another sweep is running in {folder}")
         yield
 
 

@@ -28,6 +28,7 @@ from modem.transfer.spool import copy_as_partial
 
 ROLES = ("source", "relay", "destination")
 Event = dict[str, Any]
+EVENT_MARK = "\x1eevent "  # in a node's output, where an event begins
 _GRACE_SECONDS = 2.0
 _LOOK_SECONDS = 0.5
 _LEAD_IN_SECONDS = 0.25  # for the sockets to connect before a paced stream's clock starts
@@ -55,8 +56,11 @@ class _Node:
         assert self.process.stdout
         with self.process.stdout as lines:
             for line in lines:
-                with contextlib.suppress(ValueError, TypeError):
-                    events.put({**json.loads(line), "role": self.role})
+                printed, _, event = line.decode(errors="replace").partition(EVENT_MARK)
+                if printed:
+                    events.put({"event": "printed", "text": printed, "role": self.role})
+                with contextlib.suppress(ValueError):  # there is none, or a kill cut it short
+                    events.put({**json.loads(event), "role": self.role})
         events.put({"event": "exit", "role": self.role})
 
     def order(self, **fields: Any) -> None:
@@ -146,6 +150,8 @@ def _run_nodes(
                 except queue.Empty:
                     continue
                 _raise_failure(event, nodes[event["role"]], finished=event["role"] in done)
+                if event["event"] == "printed":
+                    print(event["text"], end="", file=sys.stderr, flush=True)
                 observe(event)
                 if event["event"] == kind:
                     found[event["role"]] = event

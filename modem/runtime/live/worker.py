@@ -1,11 +1,13 @@
 """One node of `modem run`, as a process: `python -m modem.runtime.live.worker ROLE`.
 
-Orders come on standard input and events go to standard output, a JSON object a line. Samples go
-over ZeroMQ alone. When standard input closes, because the parent asks or has died, the node stops.
+Orders come on standard input and events go to standard output, a JSON object a line. An event
+follows `EVENT_MARK`, and all else there is what the user's code printed. Samples go over ZeroMQ
+alone. When standard input closes, because the parent asks or has died, the node stops.
 """
 
 import contextlib
 import gc
+import io
 import json
 import os
 import queue
@@ -14,7 +16,7 @@ import sys
 import threading
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from modem.compiler import WATCHERS
 from modem.errors import InputError, LinkError
@@ -25,6 +27,7 @@ from modem.plugins.plugin import unpacked
 from modem.runtime.job import Job
 from modem.runtime.live.pacing import Pacer
 from modem.runtime.live.pumps import Ending, pump_destination, pump_relay, pump_source
+from modem.runtime.live.supervisor import EVENT_MARK
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 from modem.runtime.warm_up import warm_up
 from modem.scenario.keys import build
@@ -35,12 +38,20 @@ _GRACE_SECONDS = 3.0
 
 
 def _emit(event: str, **fields: Any) -> None:
-    with contextlib.suppress(BrokenPipeError):
-        print(json.dumps({"event": event, **fields}), file=sys.__stdout__, flush=True)
+    with contextlib.suppress(OSError):  # the parent has gone
+        print(EVENT_MARK + json.dumps({"event": event, **fields}), file=sys.__stdout__, flush=True)
 
 
-def _listen(orders: queue.Queue[dict[str, Any]], stop: threading.Event) -> None:
-    for line in sys.stdin:
+def _take_standard_input() -> TextIO:
+    """Move it out of others' reach. On Windows a library can't load while a thread reads it."""
+    lines = os.fdopen(os.dup(0))
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return lines
+
+
+def _listen(lines: TextIO, orders: queue.Queue[dict[str, Any]], stop: threading.Event) -> None:
+    for line in lines:
         orders.put(json.loads(line))
     stop.set()
     time.sleep(_GRACE_SECONDS)
@@ -92,13 +103,17 @@ def _work(role: str, orders: queue.Queue[dict[str, Any]], control: Control) -> E
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    sys.stdout = sys.stderr  # the user's code may print
+    assert isinstance(sys.stdout, io.TextIOWrapper)
+    sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
+    sys.stdout.reconfigure(line_buffering=True)
     orders: queue.Queue[dict[str, Any]] = queue.Queue()
     control = Control(parting_seconds=0.5)
-    threading.Thread(target=_listen, args=(orders, control.stop), daemon=True).start()
+    lines = _take_standard_input()
+    threading.Thread(target=_listen, args=(lines, orders, control.stop), daemon=True).start()
     WATCHERS.append(lambda module: _emit("compiling", module=module))
     try:
-        ending = _work(sys.argv[1], orders, control)
+        with contextlib.redirect_stderr(sys.stdout):  # the true one is read only after a crash
+            ending = _work(sys.argv[1], orders, control)
         if ending.failure:
             raise ending.failure
         outcome = ending.outcome
