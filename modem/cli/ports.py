@@ -100,7 +100,7 @@ class Ports:
             from modem.runtime.reception import RelayInput
 
             with self._open_input(text, bind, subscribe, format.unresampled()) as port:
-                yield RelayInput(port, format)
+                yield RelayInput(port, format, self._shares(format))
         else:
             with self._open_input(text, bind, subscribe, format) as port:
                 yield port
@@ -115,10 +115,16 @@ class Ports:
             from modem.runtime.reception import RelayOutput
 
             with self._open_output(text, bind, publish, format.unresampled()) as port:
-                yield RelayOutput(port, format, self._reception)
+                yield RelayOutput(port, format, self._shares(format), self._reception)
         else:
             with self._open_output(text, bind, publish, format) as port:
                 yield port
+
+    def _shares(self, format: "RawFormat") -> bool:
+        from modem.runtime.reception import shares_samples
+        from modem.schemes import layout_of
+
+        return shares_samples(layout_of(self._scenario), format)
 
     def _open_input(
         self, text: str, bind: bool, subscribe: bool, format: "RawFormat | None"

@@ -17,13 +17,17 @@ from pathlib import Path
 import numpy as np
 
 import modem
+from modem.io.capture import resample
+from modem.io.raw import raw_format
 from modem.runtime.job import Job
-from modem.runtime.reception import Reception, Stated
+from modem.runtime.reception import Reception, Stated, shares_samples
+from modem.runtime.reception.cells import from_relay
 from modem.runtime.stages import DestinationStage
+from modem.schemes import layout_of
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from support import MODEM, link, streams
-from troubles import SINGLE, Trouble, mixed, with_a_byte_dropped
+from troubles import RATE, SINGLE, Trouble, mixed, with_a_byte_dropped
 
 
 def replayed(scenario, x, trouble):
@@ -66,20 +70,30 @@ def cost(name, snr_db, frames):
 
 
 def relay(name, snr_db, frames):
-    """Frames that arrive through a lone relay whose pipes have another sample rate."""
+    """Frames that arrive through a lone relay whose pipes have another sample rate.
+
+    Beside it is a relay that no one can build: its input goes through a filter that looks ahead,
+    and hears while it sends. What that one loses too, no better filter would bring back.
+    """
     scenario = link(float(snr_db), name)
     x = streams(scenario, int(frames))[0]
     for rate in (1e6, 2e6, 2.4e6, 1.024e6, 0.75e6):
+        heard = Trouble(stated_rate=rate).applied(x)
         flags = [name, "--no-channel", "--in", "-", "--out", "-"]
-        sent = subprocess.run(
+        piped = subprocess.run(
             [*MODEM, "relay", *flags, "--sample-rate", str(rate)],
-            input=Trouble(stated_rate=rate).applied(x).tobytes(),
+            input=heard.tobytes(),
             capture_output=True,
             check=True,
-        ).stdout
-        y = np.frombuffer(sent, np.complex64)
-        report = modem.replay(y, scenario, sample_rate=rate, snr_db=float(snr_db))
-        print(f"{name} at {rate / 1e6:g} MHz: {report.frames_ok} of {frames} frames")
+        )
+        filtered = np.concatenate(list(resample([heard], rate, RATE)))
+        shared = shares_samples(layout_of(scenario), raw_format(None, rate, RATE))
+        ideal = from_relay(rate, RATE, shared).process(modem.Relay(scenario).process(filtered))
+        ours, best = (
+            modem.replay(sent, scenario, sample_rate=rate, snr_db=float(snr_db)).frames_ok
+            for sent in (np.frombuffer(piped.stdout, np.complex64), ideal)
+        )
+        print(f"{name} at {rate / 1e6:g} MHz: {ours} of {frames} frames, and {best} looking ahead")
 
 
 def search():

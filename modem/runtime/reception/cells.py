@@ -1,16 +1,28 @@
 """Changing the sample rate around a live relay, which no filter may look ahead of or trail behind.
 
-Time is cut into *cells*, one for each sample of the lower rate. Each sample of the higher rate
-belongs to the cell that its middle lies in. Going down, a cell's samples become one. Going up, one
-is held through its cell. No sample reaches beyond its cell, so hearing and sending stay apart.
+No sample that the relay hears may overlap one that it sends. If the rates are no whole multiples,
+some of the stream's samples straddle the moments at which it switches. There are two ways out.
 
-A cell is known only once it has ended. That look-ahead is a delay of one sample, which the relay
-has anyway: what it sends in a cell depends only on earlier cells.
+*Whole* samples: time is cut into *cells*, one for each sample of the lower rate. Each sample of the
+higher rate belongs to the cell that its middle lies in. Going down, a cell's samples become one.
+Going up, one is held through its cell. What the relay hears then jitters by half a sample.
+
+*Shared* samples: each of the relay's samples is the mean over exactly its own time, so nothing
+jitters. A sample that straddles a switch is then heard, so it isn't sent, and bursts lose their
+edges.
+
+A sample is known only once it has ended. That look-ahead is a delay of one sample, which the relay
+has anyway: what it sends depends only on earlier samples in which it was silent.
 """
+
+from fractions import Fraction
 
 import numpy as np
 
 from modem.arrays import Indices, Samples
+from modem.jit import kernel
+
+_MOST_TICKS = 1 << 30  # in one of the relay's samples
 
 
 def _edges(first_cell: int, cells: int, ratio: float) -> Indices:
@@ -58,13 +70,79 @@ class Average:
         return np.asarray(means)
 
 
-def to_relay(outer_rate_hz: float, node_rate_hz: float) -> Hold | Average:
+@kernel
+def _means(x: Samples, start: int, ticks_in: int, ticks_out: int, out: Samples) -> None:
+    """Each of `out` is the mean over its own ticks. The first begins at the tick `start` of `x`."""
+    for k in range(out.size):
+        stop = start + ticks_out
+        total = 0j
+        while start < stop:
+            i = start // ticks_in
+            end = min(stop, (i + 1) * ticks_in)
+            total += x[i] * (end - start)
+            start = end
+        out[k] = total / ticks_out
+
+
+class OverlapMean:
+    """To any rate: each sample counts by the time that it overlaps the new one.
+
+    The samples last whole numbers of ticks, so that no overlap comes of rounding.
+    """
+
+    def __init__(self, ticks_in: int, ticks_out: int) -> None:
+        self._ticks = ticks_in, ticks_out
+        self._rest = np.zeros(0, np.complex64)  # all that the next sample overlaps so far
+        self._start = 0  # its first tick in those
+
+    def process(self, block: Samples) -> Samples:
+        ticks_in, ticks_out = self._ticks
+        x = np.concatenate([self._rest, block], dtype=np.complex64)
+        out = np.empty((x.size * ticks_in - self._start) // ticks_out, np.complex64)
+        _means(x, self._start, ticks_in, ticks_out, out)
+        used, self._start = divmod(self._start + out.size * ticks_out, ticks_in)
+        self._rest = x[used:]
+        return out
+
+
+class Trimmed:
+    """As `resampler`, but silent in each sample that overlaps a silent one, by `overlap`."""
+
+    def __init__(self, resampler: Hold | Average, overlap: OverlapMean) -> None:
+        self._resampler = resampler
+        self._overlap = overlap
+        self._samples = np.zeros(0, np.complex64)  # not yet known to lie inside a burst
+
+    def process(self, block: Samples) -> Samples:
+        silence = self._overlap.process((block == 0).astype(np.complex64))
+        samples = np.concatenate([self._samples, self._resampler.process(block)])
+        out, self._samples = np.split(samples, [silence.size])
+        out[silence != 0] = 0
+        return out
+
+
+RateChanger = Hold | Average | OverlapMean | Trimmed
+
+
+def _ticks(outer_rate_hz: float, node_rate_hz: float) -> tuple[int, int]:
+    """In one of the stream's samples, and in one of the relay's."""
+    ratio = (Fraction(node_rate_hz) / Fraction(outer_rate_hz)).limit_denominator(_MOST_TICKS)
+    return ratio.numerator, ratio.denominator
+
+
+def to_relay(outer_rate_hz: float, node_rate_hz: float, shared: bool) -> RateChanger:
+    if shared:
+        return OverlapMean(*_ticks(outer_rate_hz, node_rate_hz))
     if outer_rate_hz > node_rate_hz:
         return Average(outer_rate_hz / node_rate_hz)
     return Hold(node_rate_hz / outer_rate_hz)
 
 
-def from_relay(outer_rate_hz: float, node_rate_hz: float) -> Hold | Average:
-    if outer_rate_hz > node_rate_hz:
-        return Hold(outer_rate_hz / node_rate_hz)
-    return Average(node_rate_hz / outer_rate_hz, keep_silence=True)
+def from_relay(outer_rate_hz: float, node_rate_hz: float, shared: bool) -> RateChanger:
+    whole = (
+        Hold(outer_rate_hz / node_rate_hz)
+        if outer_rate_hz > node_rate_hz
+        else Average(node_rate_hz / outer_rate_hz, keep_silence=True)
+    )
+    outer_ticks, node_ticks = _ticks(outer_rate_hz, node_rate_hz)
+    return Trimmed(whole, OverlapMean(node_ticks, outer_ticks)) if shared else whole
