@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from modem.diagnosis.unused_keys import Given, unused_keys
 from modem.frame.layout import Layout
 from modem.notes import Kind, Note
 from modem.scenario.model import HOPS, PATHS, Scenario
@@ -21,11 +22,15 @@ CARRIER_TOO_FAR = Kind("receivers miss frames beyond a carrier offset of about {
 CLOCKS_DRIFT = Kind(
     "clocks drift by {samples:.1f} samples in a frame, which costs frames: shorten them"
 )
-FEC_UNUSED = Kind("[fec] has no effect without fec.code")
-PATH_LOSS_UNUSED = Kind("[path_loss] has no effect without a distance or a [geometry]")
 
 
-def advice(scenario: Scenario) -> list[Note]:
+def advice(scenario: Scenario, given: Given | None = None) -> list[Note]:
+    """`given` has the settings that came beside the scenario, as by --set."""
+    return [*link_advice(scenario), *unused_keys([scenario], given)]
+
+
+def link_advice(scenario: Scenario) -> list[Note]:
+    """On what will cost frames."""
     scheme = scheme_of(scenario)
     layout = scheme.layout
     return [
@@ -33,7 +38,6 @@ def advice(scenario: Scenario) -> list[Note]:
         *_streams(layout),
         *_beyond_receivers(scenario, layout),
         *_channels(scenario, layout),
-        *_unused(scenario),
     ]
 
 
@@ -71,17 +75,7 @@ def _beyond_receivers(scenario: Scenario, layout: Layout) -> Iterator[Note]:
 
 def _channels(scenario: Scenario, layout: Layout) -> Iterator[Note]:
     paths = [getattr(scenario, name) for name in PATHS]
-    if any(path.multipath or path.doppler or path.delay_spread_symbols for path in paths):
-        from modem.diagnosis.channel_advice import channel_advice  # it brings the compiler
+    if any(path.multipath or path.doppler for path in paths):
+        from modem.diagnosis.channel_advice import beyond_limits  # it brings the compiler
 
-        yield from channel_advice(scenario, layout)
-
-
-def _unused(scenario: Scenario) -> Iterator[Note]:
-    plain = Scenario.model_validate({})
-    codes = (scenario.fec.code, *(getattr(scenario, hop).code or "none" for hop in HOPS))
-    if scenario.fec != plain.fec and set(codes) == {"none"}:
-        yield FEC_UNUSED()
-    placed = scenario.geometry or any(getattr(scenario, path).distance for path in PATHS)
-    if scenario.path_loss != plain.path_loss and not placed:
-        yield PATH_LOSS_UNUSED()
+        yield from beyond_limits(scenario, layout)

@@ -1,4 +1,4 @@
-"""Advice on echoes and Doppler: the receivers' limits, and keys that have no effect."""
+"""Advice on echoes and Doppler: the receivers' limits."""
 
 from collections.abc import Iterator
 
@@ -36,15 +36,6 @@ NEEDS_PILOTS = Kind(
     "{path} fades within a frame, and without pilots a receiver loses the phase in a deep fade: "
     "set frame.pilot_spacing, with the coded schedule or a conventional relay that decodes"
 )
-DOPPLER_UNUSED = Kind("{path}.doppler has no effect without fading or a TDL profile")
-SPREAD_UNUSED = Kind("{path}.delay_spread_symbols has no effect without a TDL profile")
-FADING_UNUSED = Kind("{path}.fading has no effect, since a TDL profile says how its paths fade")
-
-
-def channel_advice(scenario: Scenario, layout: Layout) -> Iterator[Note]:
-    for name in _paths_in_use(layout):
-        yield from _unused(name, getattr(scenario, name))
-    yield from beyond_limits(scenario, layout)
 
 
 def _paths_in_use(layout: Layout) -> list[str]:
@@ -61,16 +52,6 @@ def beyond_limits(scenario: Scenario, layout: Layout) -> Iterator[Note]:
             yield from _doppler(name, path, layout)
     if any(path.fades and path.doppler > _FASTEST_DOPPLER for path in paths.values()):
         yield DOPPLER_TOO_FAST(limit=_FASTEST_DOPPLER)
-
-
-def _unused(name: str, path: Path) -> Iterator[Note]:
-    is_tdl = isinstance(path.multipath, str)
-    if path.doppler and not path.fades:
-        yield DOPPLER_UNUSED(path=name)
-    if path.delay_spread_symbols is not None and not is_tdl:
-        yield SPREAD_UNUSED(path=name)
-    if is_tdl and path.fading != "none":
-        yield FADING_UNUSED(path=name)
 
 
 def _echoes(name: str, profile: Profile, layout: Layout) -> Iterator[Note]:

@@ -43,18 +43,6 @@ def test_beyond_a_limit_a_run_warns_and_adapt_refuses(base, keys, kind):
 
 
 @pytest.mark.parametrize(
-    ("keys", "kind"),
-    [
-        ({"doppler": 0.01}, notes.DOPPLER_UNUSED),
-        ({"delay_spread_symbols": 1}, notes.SPREAD_UNUSED),
-        (RAYLEIGH | {"multipath": "tdl-d", "delay_spread_symbols": 0.3}, notes.FADING_UNUSED),
-    ],
-)
-def test_a_key_with_no_effect_is_named(keys, kind):
-    assert kinds(link(20, "coded", **keys)) == {kind}
-
-
-@pytest.mark.parametrize(
     "keys",
     [
         {"multipath": [[0, -10, 0], [8, 0, 0], [20, -10, 0]]},
