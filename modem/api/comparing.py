@@ -5,6 +5,7 @@ from pathlib import Path
 
 from modem.api.levels import swept_hop
 from modem.api.setup import Progress, Setup, Warn, ignore
+from modem.diagnosis.unused_keys import unused_channel_keys
 from modem.estimates.fading import is_flat
 from modem.files import JobFile, check_files
 from modem.measure.compare.own_parts import toolkit_for
@@ -44,11 +45,13 @@ def compare_job(
     toolkit = toolkit_for(setup.plugins, modulations, codes, schedules, shaping, held_shaping(out))
     check_files(reads=setup.files(), writes=_outputs(out))
     question = Question(scenario, snrs_db, toolkit, hop, frames, setup.channels, setup.plugins)
+    for note in unused_channel_keys(scenario, setup.settings):
+        warn(note)
     if not is_flat(scenario):
-        from modem.diagnosis.channel_advice import channel_advice  # it brings the compiler
+        from modem.diagnosis.channel_advice import beyond_limits  # it brings the compiler
 
         decoding = changed(scenario, {"frame.scheme": "conventional", "relay.forwarding": "decode"})
-        for note in channel_advice(decoding, layout_of(decoding)):
+        for note in beyond_limits(decoding, layout_of(decoding)):
             warn(note)
     rows = run_comparison(question, out, workers, scheduler, progress)
 

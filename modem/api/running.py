@@ -57,7 +57,7 @@ def run_job(
         writes=[*asked.writes(), JobFile(plot, "the plot")],
     )
     with prepared(asked) as job:
-        warnings = advice(scenario)
+        warnings = advice(scenario, setup.settings)
         for note in warnings:
             warn(note)
         if in_process:

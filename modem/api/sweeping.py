@@ -5,7 +5,8 @@ from pathlib import Path
 
 from modem.api.levels import swept_hop
 from modem.api.setup import Setup, Warn, ignore
-from modem.diagnosis.advice import advice
+from modem.diagnosis.advice import link_advice
+from modem.diagnosis.unused_keys import unused_keys
 from modem.errors import LinkError
 from modem.files import JobFile, check_files
 from modem.measure.sweep.folder import FIGURES, JOURNAL, RECORD, TABLE, Results
@@ -64,7 +65,8 @@ def sweep_job(
         adapts_but=kept,
     )
     check_files(reads=setup.files(), writes=_outputs(out))
-    for note in _advice_by_kind(points):
+    unused = unused_keys((point.scenario for point in points), setup.settings)
+    for note in (*_advice_by_kind(points), *unused):
         warn(note)
     try:
         results = run_sweep(design, points, out, budget, workers, scheduler, progress)
@@ -88,7 +90,7 @@ def _advice_by_kind(points: Sequence[Point]) -> Iterator[Note]:
     """Each kind of advice once, at the best SNR that has it."""
     by_kind: dict[object, list[tuple[Point, Note]]] = {}
     for point in points:
-        for note in advice(point.scenario):
+        for note in link_advice(point.scenario):
             by_kind.setdefault(note.kind, []).append((point, note))
     for found in by_kind.values():
         point, note = max(found, key=lambda pair: pair[0].labels["snr_db"])

@@ -101,6 +101,7 @@ def source(
         scenario, settings, snr_db=snr, seed=seed, repair=repair, plugins=plugin
     )
     loaded = setup.link()
+    _warn_of_unused_keys(loaded, setup)
     texts = _streams(loaded, out, direct_out, "--direct-out")
     asked = Job(loaded, send, frames, plugins=setup.plugins)
     control = options.control_for(peer_timeout)
@@ -157,6 +158,7 @@ def relay(
         scenario, settings, snr_db=snr, seed=seed, repair=repair, channels=channel, plugins=plugin
     )
     loaded = setup.link()
+    _warn_of_unused_keys(loaded, setup)
     job = Job(loaded, channels=_own(setup, loaded, ["source_relay"]), plugins=setup.plugins)
     control = options.control_for(peer_timeout, idle_timeout)
     ports = Ports(loaded, control, format, sample_rate, inputs=[input], outputs=[out])
@@ -253,7 +255,7 @@ def destination(
     tuning.check_rate(sample_rate, loaded)
     if len(texts) > 1 and tuning.is_stated:
         raise InputError("--shift and --swap-iq tune one stream, and this destination has two")
-    for note in advice(loaded):
+    for note in advice(loaded, setup.settings):
         say_warning(note)
     announce_compiling()
     reception = None
@@ -310,6 +312,13 @@ def _own(setup: "Setup", scenario: "Scenario", paths: list[str]) -> "Channels":
     for path in own.keys() - paths:
         raise InputError(f"--channel {path}: give it to the node at the end of that path")
     return own
+
+
+def _warn_of_unused_keys(loaded: "Scenario", setup: "Setup") -> None:
+    from modem.diagnosis.unused_keys import unused_keys
+
+    for note in unused_keys([loaded], setup.settings):
+        say_warning(note)
 
 
 def _streams(scenario: "Scenario", first: str, direct: str | None, flag: str) -> list[str]:

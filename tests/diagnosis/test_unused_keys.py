@@ -161,7 +161,8 @@ def troubled(scenario, key):
     if key == "destination.detector":
         return at_snr(scenario, 3, None if scenario.geometry else "relay_destination")
     if key == "receiver.equaliser":
-        return changed(scenario, {f"{path}.multipath": ECHO for path in PATHS[1:]})
+        paths = PATHS if layout_of(scenario).decodes else PATHS[1:]
+        return changed(scenario, {f"{path}.multipath": ECHO for path in paths})
     return scenario
 
 

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from modem.diagnosis.unused_keys import without_unused_keys
 from modem.errors import InputError
 from modem.estimates.fading import fades, is_flat, paths_of
 from modem.estimates.prediction import snrs_of
@@ -292,5 +293,6 @@ def _write_winner(scenario: Scenario, kind: str, snr_db: float, folder: Path) ->
     name = f"{WINNERS}/{kind}_{snr_db:.12g}dB.toml"
     make_folder(folder / WINNERS)
     description = f"The best {kind} link found at {snr_db:g} dB"
-    write_scenario(changed(scenario, {"description": description}), folder / name)
+    winner = changed(without_unused_keys(scenario), {"description": description})
+    write_scenario(winner, folder / name)
     return name
