@@ -12,15 +12,15 @@ from modem.scenario.model import HOPS, PATHS, Hop, Path, Scenario
 from modem.schemes import as_run, layout_of
 
 
-class Rule(NamedTuple):
+class KeyRule(NamedTuple):
     """A key does nothing where `applies`. The note names the `keys`, with the verb `has`."""
 
     kind: Kind
     applies: Callable[[Scenario], bool]
 
 
-def _rule(why: str, applies: Callable[[Scenario], bool]) -> Rule:
-    return Rule(_kind(why), applies)
+def _rule(why: str, applies: Callable[[Scenario], bool]) -> KeyRule:
+    return KeyRule(_kind(why), applies)
 
 
 def _kind(why: str) -> Kind:
@@ -70,7 +70,7 @@ def _codes(link: Scenario) -> Iterator[_HopCode]:
         yield _HopCode(link.fec.code, False, False)
 
 
-def _lacks_code(name: str) -> Rule:
+def _lacks_code(name: str) -> KeyRule:
     return _rule(
         f' without the code "{name}"', lambda link: all(code.name != name for code in _codes(link))
     )
@@ -107,7 +107,7 @@ def _has_no_equaliser(link: Scenario) -> bool:
 
 _NO_RELAY = _rule(" with direct.zeta = 0, which has no relay", lambda link: not _is_relayed(link))
 _CONVENTIONAL = _rule(" on this conventional link", _is_conventional)
-_CONVENTIONAL_SCHEDULE = Rule(
+_CONVENTIONAL_SCHEDULE = KeyRule(
     _CONVENTIONAL.kind, lambda link: _is_conventional(link) and _schedule_leaves_relay(link)
 )
 _ONLY_PAPERS = _rule(" with the coded schedule", lambda link: link.relay.schedule == "coded")
@@ -136,8 +136,8 @@ _OWN_RATES = _rule(
 )
 _NOT_PLACED = _rule(" without a distance or a [geometry]", _is_unplaced)
 _CHANNEL_OFF = _kind(" where a hop has channel = false")
-_ALL_OFF = Rule(_CHANNEL_OFF, lambda link: not simulated_paths(link))
-_HOPS_OFF = Rule(_CHANNEL_OFF, lambda link: set(simulated_paths(link)).isdisjoint(HOPS))
+_ALL_OFF = KeyRule(_CHANNEL_OFF, lambda link: not simulated_paths(link))
+_HOPS_OFF = KeyRule(_CHANNEL_OFF, lambda link: set(simulated_paths(link)).isdisjoint(HOPS))
 _NO_DIRECT_PATH = _rule(" without direct.zeta", lambda link: link.direct.zeta is None)
 _ONE_STREAM = _rule(
     " with direct.zeta = 1, where the source sends only to the relay",
@@ -147,7 +147,7 @@ _UNHEARD = _rule(
     ' with direct.interference = "ideal", where the destination never hears the relayed stream',
     lambda link: link.direct.zeta == 1 and link.direct.interference == "ideal",
 )
-IGNORED_DIRECT_PATH = Rule(
+IGNORED_DIRECT_PATH = KeyRule(
     Kind(
         "the destination takes no payload from the direct path ({keys}), since direct.combining "
         "is not set"
@@ -161,20 +161,20 @@ _NO_PROFILE = _kind(" without a TDL profile")
 _PROFILE_FADES = _kind(", since a TDL profile says how its paths fade")
 _NOT_RICIAN = _kind(' without fading = "rician"')
 
-Rules = dict[str, tuple[Rule, ...]]
-_ACTS: tuple[Rule, ...] = ()  # on every link that doesn't refuse it
+Rules = dict[str, tuple[KeyRule, ...]]
+_ACTS: tuple[KeyRule, ...] = ()  # on every link that doesn't refuse it
 
 
-def _of_path(name: str, kind: Kind, applies: Callable[[Hop], bool]) -> Rule:
-    return Rule(kind, lambda link: applies(getattr(link, name)))
+def _of_path(name: str, kind: Kind, applies: Callable[[Hop], bool]) -> KeyRule:
+    return KeyRule(kind, lambda link: applies(getattr(link, name)))
 
 
 def _is_tdl(path: Path) -> bool:
     return isinstance(path.multipath, str)
 
 
-def _switched_off(name: str) -> Rule:
-    return Rule(_CHANNEL_OFF, lambda link: not _is_switched_on(link, name))
+def _switched_off(name: str) -> KeyRule:
+    return KeyRule(_CHANNEL_OFF, lambda link: not _is_switched_on(link, name))
 
 
 def _path_rules(name: str) -> Rules:
@@ -220,7 +220,7 @@ def _hop_rules(name: str) -> Rules:
         "adc_bits": front_end,
         "adc_clip_db": (*front_end, _of_path(name, _NO_CLIPPING, lambda hop: not hop.adc_bits)),
         "code": (_NO_RELAY,),
-        "rate": (_NO_RELAY, Rule(_NO_HOP_CODE, is_uncoded)),
+        "rate": (_NO_RELAY, KeyRule(_NO_HOP_CODE, is_uncoded)),
         "points": (_NO_RELAY,),
     }
 
