@@ -65,13 +65,22 @@ def load_scenario(
     return Setup(scenario, settings, snr_db=snr_db, seed=seed).scenario()
 
 
-def adapt(scenario: ScenarioLike) -> Scenario:
-    """The scenario with modulations, shaping and rates chosen for its links, by estimates alone.
+def adapt(
+    scenario: ScenarioLike,
+    *,
+    channels: OwnChannels | None = None,
+    plugins: OwnPlugins | None = None,
+) -> Scenario:
+    """The scenario with modulations, shaping and rates chosen for its links, and tried on them.
 
     >>> adapt(load_scenario("coded", snr_db=3)).source_relay.modulation
     'qpsk'
     """
-    return Setup(scenario, adapt=True).scenario()
+    setup = Setup(scenario, channels=channels, plugins=plugins, adapt=True)
+    adapted = setup.scenario()
+    for note in setup.notes:
+        _log(note)
+    return adapted
 
 
 def save_scenario(scenario: Scenario, path: PathName) -> None:

@@ -9,6 +9,7 @@ from modem.diagnosis.advice import advice
 from modem.errors import InputError, LinkError
 from modem.estimates.prediction import snrs_of
 from modem.files import JobFile, check_files
+from modem.measure.adapt import would_help
 from modem.notes import Kind, Note
 from modem.runtime.in_process import run_in_process
 from modem.runtime.job import Job, prepared
@@ -57,7 +58,7 @@ def run_job(
         writes=[*asked.writes(), JobFile(plot, "the plot")],
     )
     with prepared(asked) as job:
-        warnings = advice(scenario, setup.settings)
+        warnings = setup.notes + advice(scenario, setup.settings)
         for note in warnings:
             warn(note)
         if in_process:
@@ -77,7 +78,7 @@ def run_job(
 
 
 def _failed_for_rates(scenario: Scenario, outcome: Outcome, setup: Setup) -> list[Note]:
-    """A link with a code lost most of its frames, and the estimates say that it had to."""
+    """A link with a code lost most frames, as estimates say it had to, and lower rates arrive."""
     scheme = scheme_of(scenario)
     counts = outcome.counts
     has_code = any(code.corrects for code in scheme.layout.codes)
@@ -86,7 +87,8 @@ def _failed_for_rates(scenario: Scenario, outcome: Outcome, setup: Setup) -> lis
     if 2 * counts["frames_ok"] >= counts.get("frames_sent", 0):
         return []
     is_hopeless = scheme.predict(snrs_of(scenario)).fer > _HOPELESS_FER
-    return [RATES_TOO_HIGH()] if is_hopeless else []
+    helps = is_hopeless and would_help(scenario, setup.settings, setup.trials())
+    return [RATES_TOO_HIGH()] if helps else []
 
 
 def _with_progress(

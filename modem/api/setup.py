@@ -4,9 +4,9 @@ import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from modem.arguments import PathName, number_of, of_type, path_of
-from modem.errors import InputError
 from modem.files import JobFile
 from modem.frame.plugin_use import check_used
 from modem.notes import Note
@@ -14,20 +14,20 @@ from modem.plugins.channel import user_channels
 from modem.plugins.kinds import user_plugins
 from modem.scenario.files import built_in, read_scenario
 from modem.scenario.keys import at_snr, changed, flatten, spelt_out
-from modem.scenario.model import HOPS, USER_CODE, Scenario
+from modem.scenario.model import Scenario
 from modem.schemes import layout_of, scheme_with
+
+if TYPE_CHECKING:
+    from modem.measure.adapt import Choice
+    from modem.measure.choice.trials import Trials
 
 ScenarioLike = Scenario | PathName
 OwnChannels = Mapping[str, Callable[..., object] | str]
 OwnPlugins = Mapping[str, Callable[..., object] | str]
-# Takes the name of a step, the work done, and its total.
-Progress = Callable[[str, int, int], None]
+# Takes the name of a step, the work done, and its total if that is known.
+Progress = Callable[[str, int, int | None], None]
 # Takes what the user should hear before the work starts.
 Warn = Callable[[Note], None]
-_NOT_ADAPTED = (
-    "adapting picks rates by estimates for our own codes and receivers, and those say nothing of "
-    "{what}. Sweep the rates, or use compare, which measures them"
-)
 
 
 def ignore(*told: object) -> None:
@@ -54,6 +54,7 @@ class Setup:
         of_type(settings, Mapping, "settings", "a dictionary")
         self._named = scenario
         self.adapts = bool(of_type(adapt, bool, "adapt", "True or False"))
+        self._choices: dict[Scenario, Choice] = {}
         self._snr_db = number_of(snr_db, "snr_db")
         self.settings = spelt_out(flatten(settings or {}))
         if seed is not None:
@@ -62,25 +63,42 @@ class Setup:
         self.plugins = user_plugins(plugins)
         self._code = [(code, "a channel's code") for code in (channels or {}).values()]
         self._code += [(code, "a plug-in's code") for code in (plugins or {}).values()]
-        if self.adapts and self.plugins:
-            raise InputError(_NOT_ADAPTED.format(what="a plug-in"))
 
     @property
     def names_scenario(self) -> bool:
         return self._named is not None
 
-    def scenario(self, otherwise: ScenarioLike | None = None) -> Scenario:
+    def scenario(
+        self, otherwise: ScenarioLike | None = None, progress: Progress = ignore
+    ) -> Scenario:
         """The checked scenario with its changes. Where none was named, they apply to `otherwise`.
 
-        A job that `adapts` gets it with modulations and rates for its links.
+        A job that `adapts` gets it with modulations and rates for its links, and may get `notes`.
         """
         scenario = self.as_given(otherwise)
         if self.adapts:
-            from modem.measure.adapt import adapt
-
-            scenario = adapt(scenario, self.settings)
+            scenario = changed(scenario, self._choice(scenario, progress).settings)
         layout_of(scenario)
         return scenario
+
+    def _choice(self, scenario: Scenario, progress: Progress) -> "Choice":
+        from modem.measure.adapt import working_choice
+
+        if scenario not in self._choices:
+            trials = self.trials(lambda frames: progress("adapting", frames, None))
+            self._choices[scenario] = working_choice(scenario, self.settings, trials)
+        return self._choices[scenario]
+
+    @property
+    def notes(self) -> list[Note]:
+        """On what adapting has chosen."""
+        return [note for choice in self._choices.values() for note in choice.notes()]
+
+    def trials(self, on_lap: Callable[[int], None] | None = None) -> "Trials":
+        """For trying settings with the user's own code in the link."""
+        from modem.measure.choice.trials import Trials
+
+        return Trials(self.channels, self.plugins, on_lap=on_lap)
 
     def link(self, otherwise: ScenarioLike | None = None) -> Scenario:
         """As `scenario`, for a job that runs its nodes. So the plug-ins must suit it."""
@@ -101,9 +119,6 @@ class Setup:
                 if key.endswith((".snr_db", ".distance"))
             }
             scenario = changed(at_snr(scenario, self._snr_db), strengths)
-        codes = (getattr(scenario, hop).code or scenario.fec.code for hop in HOPS)
-        if self.adapts and USER_CODE in codes:
-            raise InputError(_NOT_ADAPTED.format(what=f'the code "{USER_CODE}"'))
         return scenario
 
     def files(self) -> Iterator[JobFile]:

@@ -4,15 +4,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from modem.api.levels import swept_hop
-from modem.api.setup import Setup, Warn, ignore
+from modem.api.setup import Progress, Setup, Warn, ignore
 from modem.diagnosis.advice import link_advice
 from modem.diagnosis.unused_keys import unused_keys
 from modem.errors import LinkError
 from modem.files import JobFile, check_files
+from modem.frame.plugin_use import check_used
+from modem.measure.sweep.adapting import adapted_points
 from modem.measure.sweep.folder import FIGURES, JOURNAL, RECORD, TABLE, Results
 from modem.measure.sweep.plan import Budget, Point, describe
 from modem.measure.sweep.runner import Observer, plan_sweep, run_sweep
 from modem.notes import Kind, Note
+from modem.schemes import layout_of
 
 RESUME = "The results so far are saved, and the same command goes on from there."
 REPAIR_UNUSED = Kind("repair is for files, and a sweep sends test frames without it")
@@ -41,6 +44,7 @@ def sweep_job(
     scheduler: str | None = None,
     warn: Warn = ignore,
     progress: Observer = ignore,
+    adapting: Progress = ignore,
     draws: bool = False,
 ) -> Results:
     """Measure what `out` lacks. `level` is "snr_db" or "ebn0_db".
@@ -53,7 +57,7 @@ def sweep_job(
     hop = swept_hop(hop, setup, scenario, warn)
     if scenario.transfer.repair or "transfer.repair" in axes:
         warn(REPAIR_UNUSED())
-    design, points = plan_sweep(
+    design, grid = plan_sweep(
         scenario,
         levels_db,
         axes,
@@ -65,8 +69,14 @@ def sweep_job(
         adapts_but=kept,
     )
     check_files(reads=setup.files(), writes=_outputs(out))
+    if setup.adapts:
+        noted = adapted_points(design, grid, out, workers, scheduler, adapting)
+    else:
+        noted = [(design.point(labels), []) for labels in grid]
+    points = [point for point, _ in noted]
+    check_used((layout_of(point.scenario) for point in points), design.plugins)
     unused = unused_keys((point.scenario for point in points), setup.settings)
-    for note in (*_advice_by_kind(points), *unused):
+    for note in (*_advice_by_kind(noted), *unused):
         warn(note)
     try:
         results = run_sweep(design, points, out, budget, workers, scheduler, progress)
@@ -86,11 +96,11 @@ def _outputs(folder: Path) -> Iterator[JobFile]:
         yield JobFile(folder / name, "a part of the sweep")
 
 
-def _advice_by_kind(points: Sequence[Point]) -> Iterator[Note]:
+def _advice_by_kind(noted: Sequence[tuple[Point, list[Note]]]) -> Iterator[Note]:
     """Each kind of advice once, at the best SNR that has it."""
     by_kind: dict[object, list[tuple[Point, Note]]] = {}
-    for point in points:
-        for note in link_advice(point.scenario):
+    for point, notes in noted:
+        for note in notes + link_advice(point.scenario):
             by_kind.setdefault(note.kind, []).append((point, note))
     for found in by_kind.values():
         point, note = max(found, key=lambda pair: pair[0].labels["snr_db"])

@@ -92,7 +92,11 @@ def print_tables(rows: list[Row]) -> None:
 
     def show(title: str, columns: dict[str, str], cell: Callable[[Row, str], str]) -> None:
         """`columns` has the heading for each field. Those that no row fills are left out."""
-        names = [name for name in columns if any(row.get(name) is not None for row in rows)]
+        names = [
+            name
+            for name in columns
+            if any(row.get(name) is not None or _has_failed(row, name) for row in rows)
+        ]
         if names:
             lines = ([f"{row['snr_db']:g}", *(cell(row, name) for name in names)] for row in rows)
             print(title)
@@ -114,7 +118,7 @@ def print_tables(rows: list[Row]) -> None:
         "conventional_limit": "Shannon limit, conventional",
         "upper_bound": "bound for any modem",
     }
-    show("The best settings found:", winners, lambda row, name: str(row[name]))
+    show("The best settings found:", winners, _settings)
     show("Measured goodput, in user bits a symbol, with 95 % intervals:", goodputs, _estimate)
     show("Measured gain of the best signal-time link:", gains, _estimate)
     show(
@@ -124,6 +128,15 @@ def print_tables(rows: list[Row]) -> None:
     )
 
 
+def _has_failed(row: Row, name: str) -> bool:
+    """Whether the search did, for the contender that this field is of."""
+    return bool(row.get(f"{name.rpartition('_')[0]}_search_failed"))
+
+
+def _settings(row: Row, name: str) -> str:
+    return "none that works" if _has_failed(row, name) else str(row[name])
+
+
 def _number(row: Row, name: str) -> str:
     return "-" if row[name] is None else f"{row[name]:.3f}"
 
@@ -131,6 +144,6 @@ def _number(row: Row, name: str) -> str:
 def _estimate(row: Row, name: str) -> str:
     """A value with both ends of its interval, which is seldom symmetric."""
     if row[name] is None:
-        return "-"
+        return "search failed" if _has_failed(row, name) else "-"
     high = "inf" if row[f"{name}_high"] is None else _number(row, f"{name}_high")
     return f"{_number(row, name)} [{_number(row, f'{name}_low')}, {high}]"

@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from modem.cli.output import say_notice
+from modem.cli.compiling import announce_compiling
+from modem.cli.output import say_notice, say_warning
+from modem.cli.progress import progress_bar
 from modem.errors import InputError
 from modem.files import is_standard_output
 
 if TYPE_CHECKING:
     from modem.api.setup import Setup
     from modem.io.ports import Control
+    from modem.scenario.model import Scenario
 
 
 def _option(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
@@ -90,7 +93,7 @@ NoTuner = Annotated[
     bool, typer.Option("--no-tuner", help="Pass the samples to the node as they are.")
 ]
 Adapt = Annotated[
-    bool, typer.Option("--adapt", help="Choose modulations, shaping and rates for the links.")
+    bool, typer.Option("--adapt", help="Choose modulations, shaping and rates, by trials.")
 ]
 Paced = Annotated[bool, typer.Option("--paced", help="Run at the scenario's sample rate.")]
 OutFolder = Annotated[Path, _option("--out", "DIR", "The folder for the results.")]
@@ -149,6 +152,19 @@ def setup_from(
             plugins=_by_place(plugins, "--plugin", "kind"),
             adapt=adapt,
         )
+
+
+def scenario_from(setup: "Setup") -> "Scenario":
+    """Adapting takes a while, so it shows its progress. The setup keeps what was chosen."""
+    if setup.adapts:
+        announce_compiling()
+    with progress_bar() as update:
+        scenario = setup.scenario(
+            progress=lambda step, frames, total: update(step, frames, total, f"{frames} frames")
+        )
+    for note in setup.notes:
+        say_warning(note)
+    return scenario
 
 
 def _by_place(texts: list[str] | None, flag: str, what: str) -> dict[str, str]:

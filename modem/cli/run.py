@@ -63,7 +63,9 @@ def run(
         plugins=plugin,
         adapt=adapt,
     )
-    if in_process:
+    if adapt:
+        options.scenario_from(setup)
+    elif in_process:
         announce_compiling()
     from modem.api.running import run_job
 

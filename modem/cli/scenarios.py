@@ -23,9 +23,8 @@ def scenarios(
     from modem.scenario.keys import as_tables
 
     if scenario or settings or adapt or snr is not None:
-        loaded = options.setup_from(
-            scenario or "default", settings, snr_db=snr, adapt=adapt
-        ).scenario()
+        setup = options.setup_from(scenario or "default", settings, snr_db=snr, adapt=adapt)
+        loaded = options.scenario_from(setup)
         if as_json:
             print_json(as_tables(loaded))
         else:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from rich.console import Group
     from rich.table import Table
 
+    from modem.api.setup import Progress
     from modem.measure.sweep.plan import Point
     from modem.measure.sweep.runner import Observer
 
@@ -80,7 +81,7 @@ def sweep(
     from modem.measure.sweep.plan import Budget
 
     try:
-        with _watching() as observe:
+        with _watching() as (adapting, observe):
             results = sweep_job(
                 setup,
                 levels,
@@ -94,6 +95,7 @@ def sweep(
                 scheduler=scheduler,
                 warn=say_warning,
                 progress=observe,
+                adapting=adapting,
                 draws=True,
             )
     except KeyboardInterrupt:
@@ -165,11 +167,15 @@ def _parse_axes(texts: list[str]) -> dict[str, list[object]]:
 
 
 @contextlib.contextmanager
-def _watching() -> Iterator["Observer"]:
+def _watching() -> Iterator[tuple["Progress", "Observer"]]:
     """A live table on a terminal. In a log, a line now and then."""
     current: Sequence[Point] = []
 
+    before = ""  # how far the work before the first point has got
+
     def status() -> str:
+        if not current:
+            return before
         done = sum(point.stopped_by != "unfinished" for point in current)
         frames = sum(point.counts.get("frames_sent", 0) for point in current)
         return f"{done} of {len(current)} points done, {frames:,} frames"
@@ -184,6 +190,9 @@ def _watching() -> Iterator["Observer"]:
             )
 
             def draw() -> None:
+                if not current:
+                    live.update(status(), refresh=True)
+                    return
                 begun = [point for point in current if point.batches][
                     -max(1, live.console.height - 12) :
                 ]
@@ -199,7 +208,12 @@ def _watching() -> Iterator["Observer"]:
             current = points
             redraw()
 
-        yield observe
+        def prepare(step: str, done: int, total: int | None) -> None:
+            nonlocal before
+            before = f"{step}: {done} of {total} points done"
+            redraw()
+
+        yield prepare, observe
 
 
 def _tables(rows: Sequence[dict[str, Any]], axes: Sequence[str]) -> "Group":

@@ -32,14 +32,15 @@ def watch(
     from modem.watch.server import Watch, serving
 
     setup = options.setup_from(scenario, settings, snr_db=snr, seed=seed, adapt=adapt)
-    menu = {scenario: setup.scenario()}
+    menu = {scenario: options.scenario_from(setup)}
     if has_user_code(layout_of(menu[scenario])):
         raise InputError(
             'the page takes no plug-ins, so it can\'t show a link with the code "user"'
         )
     kept = list(setup.settings) if adapt else None
     menu |= {name: read_scenario(path) for name, path in built_in().items() if name not in menu}
-    announce_compiling()
+    if not adapt:  # which has done so
+        announce_compiling()
     with serving(Watch(menu, tap, kept), port) as server, contextlib.suppress(KeyboardInterrupt):
         say(f"Open http://127.0.0.1:{server.server_port}/ in a browser. Ctrl-C ends it.")
         server.serve_forever()

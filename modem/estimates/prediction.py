@@ -7,6 +7,7 @@ A frame survives if no slot is mistaken and no bit is wrong. Each cause is count
 import bisect
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -157,6 +158,16 @@ def highest_rate(works: Callable[[str], bool], near: str | None = None) -> str:
         low = max(_RATES.index(near) - _NEAR_STEPS, 0) + 1
         high = min(low + 2 * _NEAR_STEPS - 1, high)
     return _RATES[bisect.bisect_left(_RATES, True, low, high, key=lambda r: not works(r)) - 1]
+
+
+def end_to_end_rate(layout: Layout, snrs: Snrs) -> str:
+    """The highest rate that should work, for one NR code behind a relay that doesn't decode."""
+
+    def works(rate: str) -> bool:
+        coded = replace(layout, first_code=layout.first_code._replace(rate=rate))
+        return _payload(coded, snrs.first, snrs.second)[0] < AFFORDABLE
+
+    return highest_rate(works)
 
 
 def _payload(layout: Layout, first_snr: float, second_snr: float) -> tuple[float, float]:

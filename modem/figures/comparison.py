@@ -45,6 +45,16 @@ def comparison_figure(stored: Path, look: Look) -> Figure:
         ends = column(f"{name}_low"), column(f"{name}_high")
         draw_with_intervals(axes, x, column(name), *ends, style | {"label": label}, joined=True)
 
+    def draw_goodput(name: str, title: str, **style: Any) -> None:
+        """Where the search failed there is no goodput, and a cross on the axis says so."""
+        draw(top, f"{name}_goodput", title, **style)
+        if (at := x[column(f"{name}_search_failed", needed=False) == 1]).size:
+            cross = {"color": style["color"], "marker": "x", "linestyle": "", "clip_on": False}
+            top.plot(at, np.zeros(at.size), label=f"{title}: search failed", **cross)
+
+    def was_searched(name: str) -> bool:
+        return bool(np.isfinite(column(f"{name}_frames_sent", needed=False)).any())
+
     def limit(name: str, label: str, **style: Any) -> None:
         if np.isfinite(values := column(name, needed=False)).any():
             top.plot(
@@ -54,7 +64,7 @@ def comparison_figure(stored: Path, look: Look) -> Figure:
     x = column("snr_db")
     question = record["question"]
     titles = {kind.name: kind.title for kind in reversed(SCHEDULES.values())}
-    curves = {n: t for n, t in titles.items() if np.isfinite(column(f"{n}_goodput", False)).any()}
+    curves = {name: title for name, title in titles.items() if was_searched(name)}
     with look.figure(1.35 if look.paper else 1.0) as figure:
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
         limit("upper_bound", "upper bound for any modem", color="black")
@@ -62,12 +72,12 @@ def comparison_figure(stored: Path, look: Look) -> Figure:
         if len(curves) < 2:
             limit("paper_rate", "the paper's formula for its slots", color="grey", linestyle="-.")
         for i, (name, title) in enumerate((curves or {"signal_time": "best signal-time"}).items()):
-            draw(top, f"{name}_goodput", title, color=colours[2 * i], marker="o^v"[i % 3])
+            draw_goodput(name, title, color=colours[2 * i], marker="o^v"[i % 3])
         hollow = {"marker": "s", "markerfacecolor": "white", "linestyle": "--"}
-        draw(top, "conventional_goodput", "best conventional", color=colours[1], **hollow)
-        if np.isfinite(column("direct_goodput", needed=False)).any():
+        draw_goodput("conventional", "best conventional", color=colours[1], **hollow)
+        if was_searched("direct"):
             alone = {"color": colours[4], "marker": "D"}
-            draw(top, "direct_goodput", "the direct path alone", **alone)
+            draw_goodput("direct", "the direct path alone", **alone)
             draw(bottom, "gain_direct", "against the direct path alone", **alone)
         top.set(ylabel="goodput (bits per channel use)", ylim=(0, None))
         draw(bottom, "gain_best", "best against best", color=colours[0], marker="o")

@@ -1,13 +1,14 @@
 """What a scheme offers. Its nodes are imported when first made, since they bring the compiler."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 from modem.arrays import Bits
-from modem.estimates.fading import chance_above, fading_of, is_flat
-from modem.estimates.prediction import Prediction, Snrs
+from modem.estimates.fading import chance_above, fades, fading_of, is_flat
+from modem.estimates.prediction import Prediction, Snrs, snrs_of
 from modem.frame.layout import CodeChoice, Layout
 from modem.notes import Note
 from modem.phy.modulation.constellations import Constellation
@@ -45,8 +46,9 @@ class SearchSpec(NamedTuple):
     packet_bits: int  # about how many a frame should hold
     frame_symbols: int | None  # the frame's length, where that is fixed instead
     snrs: Snrs  # to design for: the link's, less a margin
-    schedules: Sequence[str]  # that may be used
+    schedules: tuple[str, ...]  # that may be used
     combining: bool
+    most_word_rate: float = 1.0  # where trials have shown that its estimate is too high
 
 
 class Referee(Protocol):
@@ -69,6 +71,7 @@ class Scheme(ABC):
     fixed_length: ClassVar[bool] = False  # its frame is sized by its symbols, and not by its bits
     paths: ClassVar[tuple[str, ...]] = HOPS  # for which `compare` picks a modulation and a code
     surer_word: ClassVar[str] = ""  # what a user can do to make its word easier to read
+    has_word_rate: ClassVar[bool] = False
     may_combine: ClassVar[bool] = False
     may_shape: ClassVar[bool] = False
     reach: ClassVar[float] = 0.1  # how far behind a hop's best rate, in nepers, options are tried
@@ -99,6 +102,13 @@ class Scheme(ABC):
         first, second = (fading_of(self.scenario, hop) for hop in HOPS)
         reaches_relay = chance_above(first, lambda snr: works(snr, _FLAWLESS))
         return reaches_relay * chance_above(second, lambda snr: works(_FLAWLESS, snr))
+
+    @functools.cached_property
+    def expected_goodput(self) -> float:
+        """An estimate for the scenario's own SNRs and fading."""
+        if fades(self.scenario):
+            return self.arrival_chance() * self.layout.error_free_goodput
+        return self.predict(snrs_of(self.scenario)).goodput_bits_per_symbol
 
     @classmethod
     def frame_lengths(cls, symbols: int, others: Sequence[type["Scheme"]]) -> list[int | None]:

@@ -16,7 +16,8 @@ from modem.arrays import Samples
 from modem.errors import InputError
 from modem.io.endpoints import LOOPBACK, endpoint
 from modem.io.streams import decode_message
-from modem.measure.adapt import adapt
+from modem.measure.adapt import choose
+from modem.measure.choice.trials import Trials
 from modem.scenario.model import PATHS, snr_db_of
 from modem.system import MAY_REUSE_ADDRESS
 from modem.watch.views import Simulation, State, Tapped
@@ -82,7 +83,8 @@ class Watch:
         scenario = modem.load_scenario(self._scenarios[name], snr_db=snr_db)
         if self._kept is None:
             return scenario
-        return adapt(scenario, self._kept if name == next(iter(self._scenarios)) else ())
+        kept = self._kept if name == next(iter(self._scenarios)) else ()
+        return modem.load_scenario(scenario, choose(scenario, kept, Trials()).settings)
 
     def _arrived(self) -> list[Samples]:
         blocks: list[Samples] = []

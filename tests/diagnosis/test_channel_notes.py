@@ -35,11 +35,8 @@ def kinds(scenario):
         ("coded", RAYLEIGH | {"doppler": 1e-4}, notes.NEEDS_PILOTS),
     ],
 )
-def test_beyond_a_limit_a_run_warns_and_adapt_refuses(base, keys, kind):
-    scenario = link(20, base, **keys)
-    assert kind in kinds(scenario)
-    with pytest.raises(modem.InputError, match="no estimate holds"):
-        modem.adapt(scenario)
+def test_beyond_a_limit_a_run_warns(base, keys, kind):
+    assert kind in kinds(link(20, base, **keys))
 
 
 @pytest.mark.parametrize(

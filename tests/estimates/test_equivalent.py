@@ -10,7 +10,7 @@ from modem.api.comparing import compare_job
 from modem.api.setup import Setup
 from modem.diagnosis.channel_advice import ECHOES_TOO_LATE
 from modem.estimates.equivalent import SlotUse, equivalent
-from modem.measure.adapt import adapt
+from modem.measure.adapt import first_proposal
 from modem.measure.streams import draws_matter
 from modem.scenario.model import HOPS, Path, Waveform
 from modem.schemes import layout_of
@@ -69,7 +69,7 @@ def test_a_sweep_gives_no_formula_that_is_for_a_flat_channel(keys, tmp_path):
 def test_the_estimates_rates_come_within_6_percent_of_an_ideal_linear_equaliser(scheme, ideal):
     """The ideal goodputs are from a model that is told the channel, with uniform 16QAM."""
     kept = [f"{hop}.{key}" for hop in HOPS for key in ("modulation", "shaping_entropy")]
-    scenario = adapt(link(10, "coded", frame__scheme=scheme, multipath=ECHO), kept)
+    scenario = first_proposal(link(10, "coded", frame__scheme=scheme, multipath=ECHO), kept, {})
     assert simulate(scenario, 20).frames_ok == 20
     assert layout_of(scenario).error_free_goodput == pytest.approx(ideal, rel=0.06)
 

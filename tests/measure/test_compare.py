@@ -8,7 +8,9 @@ from support import ROOT, counts_of, link, modem_json, simulate
 
 import modem
 from modem.cli.compare import print_tables
-from modem.measure.compare import own_parts, race, runner
+from modem.measure.choice import trials
+from modem.measure.compare import own_parts, runner
+from modem.measure.compare.race import race
 from modem.measure.compare.search import finalists, toolkit_with, twin
 from modem.schemes.conventional.direct import DirectOnly
 from modem.schemes.conventional.scheme import Conventional
@@ -42,7 +44,7 @@ def test_one_worker_gives_the_same_and_no_seed_is_used_twice(compared, tmp_path,
     choosing = set()
     measuring = set()
     measure = runner.measure
-    for module, seeds in ((race, choosing), (runner, measuring)):
+    for module, seeds in ((trials, choosing), (runner, measuring)):
 
         def watched(scenario, *rest, seeds=seeds):
             seeds.add(scenario.seed)
@@ -156,7 +158,7 @@ def test_over_fading_the_finalists_have_the_least_outage_and_meet_the_same_fades
     found = finalists(link(16, "coded", hops__fading="rayleigh"), toolkit, Conventional)
     assert {each.source_relay.modulation for each in found} == {"16qam"}
     assert all(0.6 < float(each.fec.rate) < 0.78 for each in found)
-    assert len({race.seeded(each, "choosing", {}).seed for each in found}) == 1 < len(found)
+    assert len({trials.seeded(each, "choosing", {}).seed for each in found}) == 1 < len(found)
     scenario = link(16, "coded", hops__fading="rayleigh", **SHORT)
     (row,) = modem.compare(
         scenario, snr_db=16, out=tmp_path, frames=30, modulations=["16qam"], **NR
@@ -202,3 +204,28 @@ def test_with_a_direct_path_every_contender_is_shaped_unless_it_combines():
         seen = {(each.direct.combining, bool(each.source_relay.shaping_entropy)) for each in found}
         assert {(True, False), (False, True)} <= seen
     assert finalists(scenario, toolkit, DirectOnly)[0].source_destination.shaping_entropy
+
+
+def test_a_search_that_finds_nothing_gives_no_goodput_and_no_gain(tmp_path, capsys):
+    """At 9 dB one uncoded QPSK symbol in 200 is wrong on each hop, and a frame has 2000."""
+    question = QUESTION | {"snr_db": [9, 20], "frames": 40, "workers": 1}
+    failed, found = rows = modem.compare(out=tmp_path, **question)
+    for name in ("signal_time", "dyck", "conventional"):
+        assert (failed[f"{name}_search_failed"], found[f"{name}_search_failed"]) == (True, False)
+        assert failed[f"{name}_goodput"] is failed[f"{name}_goodput_high"] is None
+        assert failed[f"{name}_frames_sent"] == 40
+    assert failed["gain_best"] is failed["gain_equal_low"] is None
+    assert found["gain_best"] > 1
+    print_tables(rows)
+    assert capsys.readouterr().out.count("search failed") == 2
+    labels = modem.figure(tmp_path).axes[0].get_legend_handles_labels()[1]
+    assert "best conventional: search failed" in labels
+
+
+def test_it_backs_off_further_where_no_finalist_works():
+    """Five-bit converters cost over 10 dB here, and the finalists' margins end at 3 dB."""
+    coarse = link(40, "coded", hops__adc_bits=5, **SHORT)
+    toolkit = toolkit_with(None, ["nr-ldpc"], ["coded"], shaping=False)
+    assert simulate(finalists(coarse, toolkit, Conventional)[-1], 4).frames_ok == 0
+    winner = race(coarse, toolkit, Conventional, 32, {}, modem.__version__, {})
+    assert simulate(winner.scenario, 16).frames_ok >= 14

@@ -351,11 +351,8 @@ SHAPED = {"hops__shaping_entropy": 3.7, "hops__rate": 0.75}
         (lambda: counts(link(20, "coded", **SHAPED), detector=own.energy), "shaped hop"),
         (lambda: link(20, "coded", **SHAPED, **USER), "built on NR LDPC"),
         (lambda: link(20, "coded", **OVERHEARD, **USER, direct__combining=True), "one NR LDPC"),
-        (lambda: modem.adapt(link(**USER)), "estimates"),
-        (
-            lambda: modem.sweep(snr_db=9, out="x", adapt=True, plugins={"demapper": len}),
-            "estimates",
-        ),
+        (lambda: modem.adapt(link(**USER)), "--plugin code="),
+        (lambda: modem.adapt(link(), plugins={"code": own.repetition}), "not be used"),
         (lambda: counts(link(), demaper=own.max_log), "Did you mean demapper"),
         (lambda: counts(link(), demapper=None), "FILE.py:NAME"),
         (lambda: modem.run(plugins=own.max_log), "dictionary"),

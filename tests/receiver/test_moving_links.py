@@ -9,7 +9,7 @@ from scipy import signal
 from support import counts_of, link, simulate
 
 import modem
-from modem.measure.adapt import adapt
+from modem.measure.adapt import first_proposal
 from modem.scenario.model import HOPS
 from modem.schemes import layout_of
 
@@ -74,9 +74,9 @@ def test_dense_constellations_bear_phase_noise(modulation, degrees):
     ids=["two echoes", "the strongest is late", "between symbols", "both"],
 )
 def test_rates_for_the_linear_mmse_sinr_work_only_with_the_equaliser(scheme, paths):
-    """`adapt` takes that SINR from the formula, and leaves under 0.4 dB to spare."""
+    """The estimate takes that SINR from the formula, and leaves under 0.4 dB to spare."""
     given = link(12, "coded", frame__scheme=scheme, frame__symbols=4096, multipath=paths)
-    scenario = adapt(given, [f"{hop}.{key}" for hop in HOPS for key in UNIFORM_16QAM])
+    scenario = first_proposal(given, [f"{hop}.{key}" for hop in HOPS for key in UNIFORM_16QAM], {})
     assert simulate(scenario, 12).frames_ok >= 11
     assert simulate(modem.load_scenario(scenario, {"receiver.equaliser": "none"}), 3).frames_ok == 0
 

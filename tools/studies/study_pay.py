@@ -2,14 +2,13 @@
 
     python tools/studies/study_pay.py DIR [PART ...]
 
-The parts are equal, uniform, adapt, energy, gap, turnaround, length, long, places and uncoded.
+The parts are equal, uniform, energy, gap, turnaround, length, long, places and uncoded.
 All of them take about half an hour on two cores. Comparisons that DIR holds are not
 run again.
 """
 
 import itertools
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -40,20 +39,23 @@ def line(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def number(row: dict, name: str, digits: int = 3) -> str:
+    """A search that has failed gives no goodput, and no gain."""
+    return "none" if row[name] is None else f"{row[name]:.{digits}f}"
+
+
 def interval(row: dict, name: str) -> str:
-    return f"{row[name]:.3f} ({row[f'{name}_low']:.3f} to {row[f'{name}_high']:.3f})"
+    return f"{number(row, name)} ({number(row, f'{name}_low')} to {number(row, f'{name}_high')})"
 
 
 def gain(row: dict) -> str:
-    """A dash where the conventional link loses most frames: neither is then worth comparing."""
-    usable = 2 * row["conventional_frames_ok"] > row["conventional_frames_sent"]
-    return f"{row['gain_best']:.2f}" if usable else "-"
+    return number(row, "gain_best", 2)
 
 
 def equal(root: Path) -> None:
     for row in compared(root / "equal", {}, EQUAL_SNRS):
-        goodputs = [row[f"{name}_goodput"] for name in ("dyck", "conventional")]
-        cells = (f"{x:.3f}" for x in (row["conventional_limit"], *goodputs))
+        names = "conventional_limit", "dyck_goodput", "conventional_goodput"
+        cells = (number(row, name) for name in names)
         line(f"{row['snr_db']:g}", *cells, interval(row, "coded_goodput"), gain(row))
     save_figure(modem.figure(root / "equal"), FIGURES / "when-it-pays.png")
 
@@ -61,20 +63,6 @@ def equal(root: Path) -> None:
 def uniform(root: Path) -> None:
     for row in compared(root / "uniform", ONE_SAMPLE, SNRS_DB, shaping=False, **QUICK):
         line(row["snr_db"], row["conventional_goodput"], row["coded_goodput"], gain(row))
-
-
-def adapt(root: Path) -> None:
-    """`adapt` beside `compare`'s winner, at SNRs that nothing was tuned for."""
-    snrs_db = np.sort(np.random.default_rng(0).uniform(2, 28, 20)).round(2).tolist()
-    modem.adapt("coded")
-    for row in compared(root / "adapt", ONE_SAMPLE, snrs_db, frames=300, **CODED):
-        started = time.perf_counter()
-        link = modem.adapt(modem.load_scenario("coded", ONE_SAMPLE, snr_db=row["snr_db"]))
-        seconds = time.perf_counter() - started
-        report = modem.run(link, frames=300, in_process=True)
-        others = row["coded_goodput"], row["conventional_limit"]
-        shares = (f"{report.goodput_bits_per_symbol / other:.3f}" for other in others)
-        line(row["snr_db"], f"{seconds:.2f} s", f"FER {report.fer:.3f}", *shares)
 
 
 def energy(root: Path) -> None:
@@ -202,7 +190,7 @@ def uncoded(root: Path) -> None:
 
 
 if __name__ == "__main__":
-    each = equal, uniform, adapt, energy, gap, turnaround, length, long, places, uncoded
+    each = equal, uniform, energy, gap, turnaround, length, long, places, uncoded
     parts = {part.__name__: part for part in each}
     if len(sys.argv) < 2 or set(sys.argv[2:]) - parts.keys():
         sys.exit(__doc__)

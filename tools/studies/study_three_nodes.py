@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
-from study_pay import CODED, FIGURES, ONE_SAMPLE, compared, interval, line
+from study_pay import CODED, FIGURES, ONE_SAMPLE, compared, interval, line, number
 
 import modem
 from modem.figures.style import COLOURS, new_figure, save_figure
@@ -30,7 +30,7 @@ def points(root: Path) -> None:
     for snr_db, weaker_db in itertools.product((10, 18), (12, 9, 6)):
         settings = {"direct.zeta": 1, "source_destination.snr_db": snr_db - weaker_db}
         (row,) = compared(root / f"points {snr_db} {weaker_db}", settings, snr_db, **CODED)
-        goodputs = (f"{row[f'{name}_goodput']:.3f}" for name in CONTENDERS)
+        goodputs = (number(row, f"{name}_goodput") for name in CONTENDERS)
         limit = f"{row['conventional_limit']:.2f}"
         line(snr_db, weaker_db, *goodputs, limit, interval(row, "gain_best"))
 
@@ -94,19 +94,19 @@ def map_of_winners(root: Path) -> None:
             folder = root / f"map {title} {exponent} {place}"
             link = {"direct.zeta": 1} | geometry | settings | ONE_SAMPLE
             (row,) = compared(folder, link, MAP_SNR_DB, frames=frames, **CODED)
-            goodputs = [row[f"{name}_goodput"] for name in CONTENDERS]
+            goodputs = [row[f"{name}_goodput"] or 0.0 for name in CONTENDERS]
             second, best = np.argsort(goodputs)[-2:]
-            leader, follower = (list(CONTENDERS)[number] for number in (best, second))
+            leader, follower = (list(CONTENDERS)[rank] for rank in (best, second))
             doubt = np.hypot(
                 goodputs[best] - row[f"{leader}_goodput_low"],
-                row[f"{follower}_goodput_high"] - goodputs[second],
+                (row[f"{follower}_goodput_high"] or 0.0) - goodputs[second],
             )
             is_tie = goodputs[best] - goodputs[second] < max(doubt, TIE * goodputs[second])
             cells[y, x] = to_rgba("lightgrey" if is_tie else COLOURS[2 - best], 0.45)
-            texts = [f"{goodput:.2f}" for goodput in goodputs]
-            for number, text in enumerate(texts):
-                weight = "bold" if number == best else "normal"
-                axes.text(x, y + 0.25 * (1 - number), text, ha="center", va="center", weight=weight)
+            texts = [number(row, f"{name}_goodput", 2) for name in CONTENDERS]
+            for rank, text in enumerate(texts):
+                weight = "bold" if rank == best else "normal"
+                axes.text(x, y + 0.25 * (1 - rank), text, ha="center", va="center", weight=weight)
             line(title, exponent, place, *texts, interval(row, "gain_best"), row["coded_settings"])
         axes.imshow(cells, origin="lower", aspect="auto")
         axes.set_xticks(range(len(PLACES)), map(str, PLACES))

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from modem.errors import InputError
 from modem.frame.plugin_use import NO_CODE
+from modem.measure.choice.options import against_shaping
 from modem.measure.compare.search import Toolkit, finalists, toolkit_with
 from modem.phy.fec import RATES
 from modem.plugins.plugin import Plugins
@@ -25,7 +26,7 @@ def toolkit_for(
     shaping_otherwise: bool,
 ) -> Toolkit:
     """As `toolkit_with`. What a plug-in can't serve is left out for all schemes, or refused."""
-    no_shaping = [kind for kind in ("demapper", "detector") if kind in plugins]
+    no_shaping = against_shaping(plugins)
     if shaping and no_shaping:
         raise InputError(f"a {no_shaping[0]} is not told a shaped hop's priors: leave shaping out")
     if shaping is None:
@@ -44,11 +45,15 @@ def toolkit_for(
     return toolkit
 
 
+def without_user_code(toolkit: Toolkit) -> Toolkit:
+    return replace(toolkit, codes=[name for name in toolkit.codes if name != USER_CODE])
+
+
 def finalists_with(
     plugins: Plugins, link: Scenario, toolkit: Toolkit, kind: type[Scheme], unknown: bool
 ) -> list[Scenario]:
     """As `finalists`."""
-    ours = replace(toolkit, codes=[name for name in toolkit.codes if name != USER_CODE])
+    ours = without_user_code(toolkit)
     found = finalists(link, ours, kind, unknown)
     if not unknown and plugins.keys() - {"code"}:
         found += finalists(link, ours, kind, unknown=True)

@@ -1,35 +1,28 @@
 """Picking a scheme's best finalist by running them on the real nodes."""
 
-import json
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from modem.estimates.fading import fades, is_flat
-from modem.measure.compare.own_parts import finalists_with
-from modem.measure.compare.search import Toolkit
-from modem.measure.intervals import frame_interval
-from modem.measure.streams import draws_matter, measure, reseeded
+from modem.measure.choice.backoff import Doubts
+from modem.measure.choice.fastest import climb
+from modem.measure.choice.reliable import most_reliable
+from modem.measure.choice.trials import Trial, Trials
+from modem.measure.compare.own_parts import finalists_with, without_user_code
+from modem.measure.compare.search import Toolkit, proposers
 from modem.plugins.channel import Channels
 from modem.plugins.plugin import Plugins
-from modem.scenario.keys import as_tables
 from modem.scenario.model import Scenario
-from modem.schemes import layout_of
+from modem.schemes import layout_of, scheme_of
 from modem.schemes.scheme import Scheme
 
 _LAPS = (16, 96, 320)  # frames after which a finalist that can't win is dropped
-_HOPELESS_FER = 0.75
-_WORTH_A_TRIAL = 1.002
+_AS_ESTIMATED = 0.96  # a winner with less of the estimated goodput meets what estimates don't know
 _DEFAULT_FRAMES = 2000
 _DEFAULT_SYMBOLS = 1000 * 8192
 # Over Rayleigh fading the best rates lose up to half the frames. This many give the gain to 0.05.
 _FADED_FRAMES = 6000
 _FADED_RACE = 10  # times fewer: its finalists are near equals, and meet the same fades
 _UNSIFTED_RACE = 600  # frames, where paths move or echo: no outage has sifted those finalists
-
-
-class Winner(NamedTuple):
-    goodput: float  # in the race, so too high to report
-    scenario: Scenario
 
 
 def frames_for(scenario: Scenario, asked: int | None) -> int:
@@ -40,14 +33,6 @@ def frames_for(scenario: Scenario, asked: int | None) -> int:
     return asked or min(max(fitting, _DEFAULT_FRAMES // 10), _DEFAULT_FRAMES)
 
 
-def seeded(
-    scenario: Scenario, step: str, channels: Channels, kinds: Collection[str] = ()
-) -> Scenario:
-    """A seed for each step. Where draws or fades matter, all settings meet the same ones."""
-    shared = draws_matter(scenario, channels, kinds) or fades(scenario)
-    return reseeded(scenario, step, "" if shared else json.dumps(as_tables(scenario)))
-
-
 def race(
     link: Scenario,
     toolkit: Toolkit,
@@ -56,26 +41,36 @@ def race(
     channels: Channels,
     version: str,
     plugins: Plugins,
-) -> Winner | None:
+) -> Trial | None:
     """None if no frame of the scheme fits the link and the radios."""
-    best: Winner | None = None
-    for scenario in finalists_with(plugins, link, toolkit, kind, bool(channels)):
-        ceiling = layout_of(scenario).error_free_goodput
-        to_beat = best.goodput if best else -1.0
-        sent = 0
-        lost = 0
-        frames = max(1, frames_for(scenario, asked) // (_FADED_RACE if fades(link) else 2))
-        if not is_flat(link):
-            frames = max(frames, min(frames_for(scenario, asked) // 2, _UNSIFTED_RACE))
-        for lap in (*(lap for lap in _LAPS if lap < frames), frames):
-            hope = ceiling * (1 - frame_interval(lost, sent)[0])
-            if hope <= to_beat * _WORTH_A_TRIAL or lost > _HOPELESS_FER * sent:
-                break
-            trial = seeded(scenario, f"choosing from {sent}", channels, plugins)
-            batch = measure(trial, lap - sent, version, channels, 0, plugins)
-            lost += lap - sent - batch.counts["frames_ok"]
-            sent = lap
-        whole = sent == frames or lost > _HOPELESS_FER * sent
-        if whole and ceiling * (1 - lost / sent) > to_beat:
-            best = Winner(ceiling * (1 - lost / sent), scenario)
-    return best
+    trials = Trials(channels, plugins, version)
+    finalists = finalists_with(plugins, link, toolkit, kind, bool(channels))
+    for scenario in finalists:
+        trials.race(scenario, _laps(scenario, asked))
+    if trials.leader is None:
+        return None
+    promised = max(scheme_of(scenario).expected_goodput for scenario in finalists)
+    if trials.leader.most_goodput < _AS_ESTIMATED * promised:
+        for scenario in _backed_off(link, toolkit, kind, Trials(channels, plugins, version)):
+            trials.race(scenario, _laps(scenario, asked))
+    return trials.leader
+
+
+def _laps(scenario: Scenario, asked: int | None) -> list[int]:
+    frames = max(1, frames_for(scenario, asked) // (_FADED_RACE if fades(scenario) else 2))
+    if not is_flat(scenario):
+        frames = max(frames, min(frames_for(scenario, asked) // 2, _UNSIFTED_RACE))
+    return [*(lap for lap in _LAPS if lap < frames), frames]
+
+
+def _backed_off(
+    link: Scenario, toolkit: Toolkit, kind: type[Scheme], trials: Trials
+) -> Iterator[Scenario]:
+    """What `adapt`'s searches find. They go further down, and lower each code's rate alone."""
+    ways = list(proposers(link, without_user_code(toolkit), kind))
+    doubts = Doubts.about(link, kind, trials)
+    if fades(link):
+        climb(trials, ways, doubts)
+    best = trials.leader if fades(link) else most_reliable(trials, ways, doubts)
+    if best:
+        yield best.scenario

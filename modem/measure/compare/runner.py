@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,15 @@ from modem.estimates.fading import fades, is_flat, paths_of
 from modem.estimates.prediction import snrs_of
 from modem.files import check_unclaimed, make_folder, write_csv, write_text
 from modem.measure import changes
-from modem.measure.compare.race import Winner, frames_for, race, seeded
+from modem.measure.choice.trials import HOPELESS_FER, Trial, seeded
+from modem.measure.compare.race import frames_for, race
 from modem.measure.compare.search import Toolkit, twin
 from modem.measure.rows import Row, gain_between, measured_row, settings_text
 from modem.measure.streams import measure
 from modem.measure.sweep.folder import read_record, versions
-from modem.measure.sweep.plan import Design
-from modem.measure.workers import check_portable, open_pool, result_of
+from modem.measure.sweep.plan import Design, grid_of
+from modem.measure.tasks import results_of
+from modem.measure.workers import check_portable, open_pool
 from modem.plugins.channel import Channels
 from modem.plugins.kinds import as_text, names_of
 from modem.plugins.plugin import Plugins, described
@@ -45,6 +47,7 @@ _CELLS = {"goodput": "goodput_bits_per_symbol"} | {
     for name in ("goodput_low", "goodput_high", "frames_sent", "frames_ok", "latency_symbols")
 }
 _GAINS = {"best": "conventional", "equal": "equal", "direct": "direct"}  # over which entrant
+_HOPELESS_FADED_FER = 0.9  # at a low SNR, even ideal codes do best by losing 0.63
 _LIMITS = ("upper_bound", "conventional_limit")
 # What a record means by leaving these out.
 _BEFORE_IT_WAS_STORED: dict[str, Any] = {
@@ -76,10 +79,9 @@ class Question:
             )
         if self.frames is not None and not 1 <= self.frames <= 10**7:
             raise InputError(f"the number of frames must be from 1 to 10^7, not {self.frames}")
-        points = Design(self.scenario, self.hop, (), self.channels, None, self.plugins).grid(
-            [self.scenario.frame.scheme], self.snrs_db, {}
-        )
-        return [point.scenario for point in points]
+        design = Design(self.scenario, self.hop, (), self.channels, None, self.plugins)
+        grid = grid_of([self.scenario.frame.scheme], self.snrs_db, {})
+        return [design.point(labels).scenario for labels in grid]
 
     def settings(self) -> dict[str, Any]:
         """All but the scenario and the user's code, as JSON holds it."""
@@ -111,18 +113,7 @@ def run_comparison(
         def each(
             step: str, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]
         ) -> list[Any]:
-            tasks = list(tasks)
-            results = []
-            futures: list[Future[Any]] = []
-            ahead = 4 * pool.room() - 3
-            for done in range(len(tasks)):
-                progress(step, done, len(tasks))
-                futures += [
-                    pool.executor.submit(function, *task)
-                    for task in tasks[len(futures) : done + ahead]
-                ]
-                results.append(result_of(futures[done]))
-            return results
+            return results_of(pool, function, tasks, partial(progress, step))
 
         kinds: list[type[Scheme]] = [*question.toolkit.schemes, Conventional]
         if question.scenario.direct.zeta:
@@ -216,7 +207,7 @@ def _write_record(folder: Path, question: dict[str, Any], rows: list[Row]) -> No
     )
 
 
-def _entrants(winners: dict[str, Winner | None]) -> dict[str, Scenario]:
+def _entrants(winners: dict[str, Trial | None]) -> dict[str, Scenario]:
     """What is measured at one SNR, by the name of its columns. The race names the best schedule."""
     plain = winners.pop(Conventional.name)
     direct = winners.pop(DirectOnly.name, None)
@@ -251,9 +242,14 @@ def _row(
     ours = entrants["signal_time"]
     paths = PATHS if ours.direct.zeta else HOPS
     row: Row = {"snr_db": snr_db, **{f"{path}_snr_db": snr_db_of(ours, path) for path in paths}}
+    failed = {
+        name
+        for name, scenario in entrants.items()
+        if name != "equal" and _has_failed(scenario, results[scenario])
+    }
     for name in ("signal_time", "conventional", "equal", *schemes):
         cells: Row = dict.fromkeys(
-            [*_CELLS, "user_bytes", "settings"] + ["file"] * (name != "equal")
+            [*_CELLS, "user_bytes", "settings"] + ["file", "search_failed"] * (name != "equal")
         )
         if scenario := entrants.get(name):
             cells |= {cell: results[scenario][key] for cell, key in _CELLS.items()}
@@ -263,15 +259,24 @@ def _row(
             }
             if name != "equal":
                 cells["file"] = _write_winner(scenario, name.replace("_", "-"), snr_db, folder)
+                cells["search_failed"] = name in failed
+            if name in failed:
+                cells |= dict.fromkeys(("goodput", "goodput_low", "goodput_high"))
         row |= {f"{name}_{cell}": value for cell, value in cells.items()}
     for name, other in _GAINS.items():
         if other in entrants:
             ends = (f"gain_{name}", f"gain_{name}_low", f"gain_{name}_high")
             gain = gain_between(results[ours], results[entrants[other]])
-            row |= dict(zip(ends, gain, strict=True))
+            is_known = failed.isdisjoint(("signal_time", other))
+            row |= dict(zip(ends, gain, strict=True)) if is_known else dict.fromkeys(ends)
     claims = (scheme_of(scenario).paper_rate() for scenario in entrants.values())
     row["paper_rate"] = None if fades(ours) else next(filter(None, claims), None)
     return row | dict(zip(_LIMITS, _limits(ours), strict=True))
+
+
+def _has_failed(winner: Scenario, result: Row) -> bool:
+    """Whether it loses so many frames that its goodput says nothing of its scheme."""
+    return bool(result["fer"] > (_HOPELESS_FADED_FER if fades(winner) else HOPELESS_FER))
 
 
 def _limits(link: Scenario) -> tuple[float | None, float]:

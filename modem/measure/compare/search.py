@@ -2,22 +2,23 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from modem.errors import InputError
 from modem.estimates.fading import fades, is_flat
-from modem.estimates.prediction import Snrs, snrs_of
+from modem.estimates.prediction import snrs_of
 from modem.estimates.redundancy import Split
-from modem.measure.compare.margins import design_snrs, likeliest_snrs
-from modem.measure.compare.options import HopSearch
+from modem.measure.choice.backoff import Proposer, proposer
+from modem.measure.choice.margins import design_snrs, likeliest_snrs, untried_snrs
+from modem.measure.choice.options import HopSearch, bits_in
 from modem.phy.fec import RATES
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation
 from modem.scenario.keys import changed, value_of
 from modem.scenario.model import PATHS, USER_CODE, Scenario
-from modem.schemes import SCHEDULES, kind_of, layout_of, scheme_of
+from modem.schemes import SCHEDULES, layout_of, scheme_of
 from modem.schemes.scheme import HopOption, Scheme, SearchSpec, Settings
-from modem.theory.rates import capacity, two_hop_rate
 
 _BEST_OPTIONS = 2  # of each hop
 _PLAINEST_OPTIONS = 2
@@ -25,8 +26,6 @@ _COMBINING_REACH = 0.2  # in nepers: a relay that adds redundancy is held to no 
 _FAMILIES = 2  # pairs of modulations and codes that are followed from one margin to the next
 # With combining there is one more, since its estimate is the rougher.
 _VARIANTS = 3  # of one family at one margin, such as slot sizes or the word's rates
-_OF_CAPACITY = 0.84  # about what the best codes reach
-_MOST_BITS_A_SYMBOL = 5  # of two hops of 1024QAM
 # Under fading, a race of affordable length resolves about 1 %. So it gets only those few whose
 # outage puts them this near to the best.
 _FADED_FINALISTS = 3
@@ -90,6 +89,20 @@ def finalists(
     return _least_outage(found) if fades(link) and is_flat(link) and not unknown else found
 
 
+def proposers(link: Scenario, toolkit: Toolkit, kind: type[Scheme]) -> Iterator[Proposer]:
+    """For a search that backs off from the estimates: one for each kind of frame and shaping."""
+
+    def best_for(toolkit: Toolkit, spec: SearchSpec) -> Scenario | None:
+        leaders = _leaders(spec, toolkit, kind, None)
+        return leaders[0].scenarios[0] if leaders else None
+
+    for spec in _specs(link, toolkit, kind):
+        likeliest = spec._replace(snrs=likeliest_snrs(link, kind, spec.combining))
+        may_shape = toolkit.shaping and kind.may_shape and not spec.combining
+        for shaping in (True, False) if may_shape else (False,):
+            yield proposer(likeliest, partial(best_for, replace(toolkit, shaping=shaping)))
+
+
 def _specs(link: Scenario, toolkit: Toolkit, kind: type[Scheme]) -> Iterator[SearchSpec]:
     """Each frame length that the scheme may have, with combining where it can, and without."""
     own = scheme_of(link)
@@ -100,17 +113,12 @@ def _specs(link: Scenario, toolkit: Toolkit, kind: type[Scheme]) -> Iterator[Sea
     can_combine = kind.may_combine and link.direct.zeta == 1 and "nr-ldpc" in toolkit.codes
     for combining in (True, False) if can_combine else (False,):
         for length in kind.frame_lengths(symbols, toolkit.schemes):
-            yield SearchSpec(link, bits, length, snrs, toolkit.schedules, combining)
+            yield SearchSpec(link, bits, length, snrs, tuple(toolkit.schedules), combining)
 
 
 def _least_outage(scenarios: list[Scenario]) -> list[Scenario]:
     """The few that should carry most, with the packets that fades would cost taken off."""
-
-    def goodput(scenario: Scenario) -> float:
-        scheme = scheme_of(scenario)
-        return scheme.arrival_chance() * scheme.layout.error_free_goodput
-
-    goodputs = {scenario: goodput(scenario) for scenario in scenarios}
+    goodputs = {scenario: scheme_of(scenario).expected_goodput for scenario in scenarios}
     ranked = sorted(goodputs, key=goodputs.__getitem__, reverse=True)[:_FADED_FINALISTS]
     return [each for each in ranked if goodputs[each] >= _FADED_REACH * goodputs[ranked[0]]]
 
@@ -125,16 +133,8 @@ def twin(scenario: Scenario) -> Scenario:
     plain = changed(scenario, {"frame.scheme": "conventional", **decodes})
     if not plain.direct.combining or fades(plain):
         return plain
-    design = likeliest_snrs(plain, kind_of(plain))
-    rate = Split.of(layout_of(plain)).highest_relay_rate(design)
+    rate = Split.of(layout_of(plain)).highest_relay_rate(untried_snrs(plain))
     return changed(plain, {"relay_destination.rate": rate})
-
-
-def bits_in(snrs: Snrs, kind: type[Scheme], symbols: int) -> int:
-    """About how many bits a frame of that length can hold, with no time bits."""
-    first, second, direct = (float(capacity(snr)) for snr in snrs)
-    ideal = direct if len(kind.paths) == 1 else two_hop_rate(first, second)
-    return max(int(symbols * min(_OF_CAPACITY * ideal, _MOST_BITS_A_SYMBOL)) // 8 * 8, 256)
 
 
 Family = tuple[tuple[Constellation, str], ...]  # each hop's points and code, at whatever rates

@@ -20,7 +20,8 @@ from modem.measure import changes
 from modem.measure.rows import Row
 from modem.measure.streams import Batch
 from modem.measure.sweep.outdated import channel_changes, warn_of_outdated
-from modem.measure.sweep.plan import Budget, Design, Point
+from modem.measure.sweep.plan import Budget, Design, Point, key_of
+from modem.notes import Note
 from modem.plugins.plugin import described
 from modem.runtime.report import FLOWS
 from modem.scenario.keys import as_tables, build
@@ -102,6 +103,31 @@ def read_results(folder: Path) -> Results:
     folder = folder.parent if folder.is_file() else folder
     if not (folder / RECORD).is_file():
         raise InputError(f"{folder} holds no sweep: it has no {RECORD}")
+    results = _read_plan(folder)
+    try:
+        with (folder / JOURNAL).open("rb") as journal:
+            _replay_journal(journal, results.points)
+    except FileNotFoundError:
+        if (folder / TABLE).exists():
+            raise InputError(f"{folder / JOURNAL}, which holds the counts, is missing") from None
+    except OSError as error:
+        raise InputError(f"cannot read {describe(error)}") from None
+    warn_of_outdated(folder, results.points.values())
+    return results
+
+
+def stored_choices(folder: Path, design: Design) -> dict[str, Any]:
+    """What adapting chose for the points that the folder holds, by their keys."""
+    if not (folder / RECORD).exists():
+        return {}
+    results = _read_plan(folder)
+    if _link_changes(results.design, design):
+        _refuse_another(results, design)
+    return {key: point.chosen for key, point in results.points.items()}
+
+
+def _read_plan(folder: Path) -> Results:
+    """The points, with no counts."""
     record = read_record(folder / RECORD, FORMAT, FORMAT_VERSION)
     try:
         design = Design(
@@ -122,15 +148,6 @@ def read_results(folder: Path) -> Results:
         raise
     except (TypeError, KeyError, AttributeError, ValueError):
         raise InputError(f"{folder / RECORD} is damaged") from None
-    try:
-        with (folder / JOURNAL).open("rb") as journal:
-            _replay_journal(journal, points)
-    except FileNotFoundError:
-        if (folder / TABLE).exists():
-            raise InputError(f"{folder / JOURNAL}, which holds the counts, is missing") from None
-    except OSError as error:
-        raise InputError(f"cannot read {describe(error)}") from None
-    warn_of_outdated(folder, points.values())
     return Results(folder, design, points, runs)
 
 
@@ -140,7 +157,7 @@ def _replay_journal(journal: BinaryIO, points: dict[str, Point]) -> None:
             return
         try:
             entry = json.loads(line)
-            point = points[json.dumps(entry["point"], sort_keys=True)]
+            point = points[key_of(entry["point"])]
             index = entry["batch"]
             counts = entry["counts"]
             sound = all(type(value) is int and value >= 0 for value in counts.values())
@@ -221,10 +238,8 @@ def _locked(folder: Path) -> Iterator[None]:
 
 def _refuse_another(results: Results, design: Design) -> None:
     held = results.design
-    in_scenario = changes.scenario_changes(held.scenario, design.scenario)
     found = [
-        *(change for change in in_scenario if change.facts["name"] != "frame.scheme"),
-        *changes.setting_changes(_settings(held), _settings(design)),
+        *_link_changes(held, design),
         *changes.plugin_changes(held.channels, design.channels),
         *changes.plugin_changes(held.plugins, design.plugins),
         *channel_changes(results.points.values()),
@@ -234,6 +249,14 @@ def _refuse_another(results: Results, design: Design) -> None:
             f"{results.folder} holds the results of another scenario:{changes.listed(found)}\n"
             "Go back to what it was made with, or use another folder."
         )
+
+
+def _link_changes(held: Design, design: Design) -> list[Note]:
+    in_scenario = changes.scenario_changes(held.scenario, design.scenario)
+    return [
+        *(change for change in in_scenario if change.facts["name"] != "frame.scheme"),
+        *changes.setting_changes(_settings(held), _settings(design)),
+    ]
 
 
 def _settings(design: Design) -> dict[str, object]:

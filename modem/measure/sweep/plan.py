@@ -4,16 +4,16 @@ A point's batches have fixed sizes and seeds, and its stop rule is applied to th
 counts depend on neither the workers, nor the other points, nor any interruption.
 """
 
+import contextlib
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from modem.errors import InputError, suggestion
 from modem.frame.plugin_use import acting, check_paths
-from modem.measure.adapt import adapt, choices
 from modem.measure.rows import Row, measured_row, settings_text
 from modem.measure.streams import Batch, as_one_stream, draws_matter, reseeded
 from modem.plugins.kinds import as_text, names_of
@@ -80,27 +80,31 @@ class Design:
             if key in (*owned, "frame.scheme"):
                 raise InputError(f"{key} can't be an axis: the sweep sets it itself")
 
-    def point(self, labels: Mapping[str, Any], chosen: Mapping[str, Any] | None = None) -> "Point":
-        """The point with that scheme, SNR and value on each axis.
+    @property
+    def kept(self) -> list[str]:
+        """The keys that adapting leaves."""
+        return [*(self.adapts_but or ()), *itertools.chain(*map(keys_of, self.axes))]
 
-        A stored point brings what was `chosen` for it, since later estimates may choose otherwise.
-        """
+    def link(self, labels: Mapping[str, Any]) -> tuple[Scenario, dict[str, Any]]:
+        """The scenario with that scheme, SNR and value on each axis, and the labels, respelt."""
         settings = {key: labels[axis] for axis in self.axes for key in keys_of(axis)}
-        try:
+        with naming(labels):
             scenario = changed(self.scenario, settings | {"frame.scheme": labels["scheme"]})
             levels = {name: float(labels[name]) for name in LEVELS if name in labels}
             if "snr_db" not in levels:
                 levels = {"snr_db": self._snr_for(scenario, levels["ebn0_db"]), **levels}
             scenario = at_snr(scenario, levels["snr_db"], self.snr_path)
-            if chosen is None and self.adapts_but is not None:
-                chosen = choices(scenario, adapt(scenario, [*self.adapts_but, *settings]))
+        spelt = {axis: value_of(scenario, keys_of(axis)[0]) for axis in self.axes}
+        return scenario, {"scheme": scenario.frame.scheme, **levels, **spelt}
+
+    def point(self, labels: Mapping[str, Any], chosen: Mapping[str, Any] | None = None) -> "Point":
+        """The point on that `link`, with what was `chosen` by adapting it."""
+        scenario, spelt = self.link(labels)
+        with naming(labels):
             scenario = changed(scenario, chosen) if chosen else scenario
             check_paths(scheme_with(scenario, self.plugins).layout, self.channels)
-        except InputError as error:
-            raise InputError(f"at {describe(labels)}: {error}") from None
-        spelt = {axis: value_of(scenario, keys_of(axis)[0]) for axis in self.axes}
-        labels = {"scheme": scenario.frame.scheme, **levels, **spelt}
-        return Point(labels, scenario, self.channels, chosen, self.plugins)
+        spelt |= {axis: value_of(scenario, keys_of(axis)[0]) for axis in self.axes}
+        return Point(spelt, scenario, self.channels, chosen, self.plugins)
 
     def _snr_for(self, scenario: Scenario, ebn0_db: float) -> float:
         """The SNR that gives this Eb/N0. Energy is linear in it, and a held hop adds some."""
@@ -112,21 +116,34 @@ class Design:
             raise InputError("no SNR on the swept hop gives this Eb/N0: the held one spends more")
         return round(10 * math.log10(snr), 6)
 
-    def grid(
-        self,
-        schemes: Sequence[str],
-        levels_db: Sequence[float],
-        axes: Mapping[str, Sequence[object]],
-        level: str = "snr_db",
-    ) -> list["Point"]:
-        columns: dict[str, Sequence[object]] = {**axes, level: levels_db, "scheme": schemes}
-        size = math.prod(map(len, columns.values()))
-        if not 0 < size <= MAX_POINTS:
-            raise InputError(f"a sweep has from 1 to {MAX_POINTS:,} points, and this has {size:,}")
-        return [
-            self.point(dict(zip(columns, values, strict=True)))
-            for values in itertools.product(*columns.values())
-        ]
+
+def grid_of(
+    schemes: Sequence[str],
+    levels_db: Sequence[float],
+    axes: Mapping[str, Sequence[object]],
+    level: str = "snr_db",
+) -> list[dict[str, Any]]:
+    """The labels of each point."""
+    columns: dict[str, Sequence[object]] = {**axes, level: levels_db, "scheme": schemes}
+    size = math.prod(map(len, columns.values()))
+    if not 0 < size <= MAX_POINTS:
+        raise InputError(f"a sweep has from 1 to {MAX_POINTS:,} points, and this has {size:,}")
+    return [
+        dict(zip(columns, values, strict=True)) for values in itertools.product(*columns.values())
+    ]
+
+
+def key_of(labels: Mapping[str, Any]) -> str:
+    return json.dumps(labels, sort_keys=True)
+
+
+@contextlib.contextmanager
+def naming(labels: Mapping[str, Any]) -> Iterator[None]:
+    """A refusal inside this says which point it is for."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"at {describe(labels)}: {error}") from None
 
 
 def describe(labels: Mapping[str, Any]) -> str:
@@ -147,7 +164,7 @@ class Point:
 
     def __post_init__(self) -> None:
         layout = layout_of(self.scenario)
-        self.key = json.dumps(self.labels, sort_keys=True)
+        self.key = key_of(self.labels)
         self._first = 2 ** max(1, round(math.log2(_FIRST_BATCH_SYMBOLS / layout.frame_symbols)))
         self._doublings = _MOST_DOUBLINGS
         if "turbo" in (layout.first_code.name, layout.second_code.name):
@@ -170,7 +187,7 @@ class Point:
         purpose = (self.key, index)
         if self._short_streams:
             own = ("scheme", "snr_db") if "ebn0_db" in self.labels else ("scheme",)
-            purpose = (json.dumps(self.labels | dict.fromkeys(own), sort_keys=True), 0)
+            purpose = (key_of(self.labels | dict.fromkeys(own)), 0)
         frames = self.batch_frames(index, budget)
         first = self._frames_before(index)
         scenario = reseeded(self.scenario, *purpose)

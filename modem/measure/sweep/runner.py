@@ -4,15 +4,16 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
+from typing import Any
 
 from modem.errors import InputError
 from modem.files import write_csv
-from modem.frame.plugin_use import check_used, user_code_sizes
+from modem.frame.plugin_use import user_code_sizes
 from modem.measure.rows import Row
 from modem.measure.streams import Batch, measure
 from modem.measure.sweep.folder import TABLE, Journal, Results, open_for_sweep
 from modem.measure.sweep.outdated import marked
-from modem.measure.sweep.plan import SCHEMES, Budget, Design, Point
+from modem.measure.sweep.plan import SCHEMES, Budget, Design, Point, grid_of
 from modem.measure.workers import Pool, check_portable, open_pool, result_of
 from modem.plugins.channel import Channels
 from modem.plugins.code import UserCode
@@ -41,15 +42,13 @@ def plan_sweep(
     channels: Channels | None = None,
     plugins: Plugins | None = None,
     adapts_but: tuple[str, ...] | None = None,
-) -> tuple[Design, list[Point]]:
-    """Check every point before any runs. A signal-time scenario brings its baseline along."""
+) -> tuple[Design, list[dict[str, Any]]]:
+    """What the points share, and their labels. A signal-time scenario brings its baseline along."""
     if adapts_but is not None and level != "snr_db":
         raise InputError("Eb/N0 depends on the rates that --adapt would choose: sweep with --snr")
     design = Design(scenario, hop, tuple(axes), channels or {}, adapts_but, plugins or {})
     schemes = [scheme] if scheme else SCHEMES[SCHEMES.index(scenario.frame.scheme) :]
-    points = design.grid(schemes, levels_db, axes, level)
-    check_used((layout_of(point.scenario) for point in points), design.plugins)
-    return design, points
+    return design, grid_of(schemes, levels_db, axes, level)
 
 
 def run_sweep(

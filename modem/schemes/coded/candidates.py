@@ -7,7 +7,7 @@ from modem.estimates.fading import fades
 from modem.estimates.prediction import AFFORDABLE, highest_rate
 from modem.estimates.redundancy import Split
 from modem.scenario.keys import changed
-from modem.scenario.model import MIN_RATE
+from modem.scenario.model import MAX_RATE, MIN_RATE
 from modem.schemes.coded.layout import CodedHop, CodedLayout, lay_out
 from modem.schemes.coded.prediction import (
     payload_log_loss,
@@ -59,7 +59,9 @@ def rates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Set
             and word_log_loss_at_relay(layout, of_word.first) < _AFFORDABLE_WHEN_LOST
         )
 
-    first_guess = highest_rate(word_works)
+    most_rate = _spelt(spec.most_word_rate)
+    is_capped = spec.most_word_rate < MAX_RATE and word_works(most_rate)
+    first_guess = most_rate if is_capped else highest_rate(word_works)
     if (layout := laid_out(first_guess)) is None:
         return
     if first.code.name == "nr-ldpc":
@@ -68,10 +70,14 @@ def rates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Set
         settings["relay_destination.rate"] = Split.of(layout).highest_relay_rate(snrs)
     elif second.code.name == "nr-ldpc":
         settings["relay_destination.rate"] = _payload_rate(layout, layout.second_hop, snrs.second)
-    word_rate = float(highest_rate(word_works, near=first_guess))
+    word_rate = first_guess if is_capped else highest_rate(word_works, near=first_guess)
     is_overheard_in_fades = layout.signals.source_at_destination and fades(spec.link)
     for share in _FADED_WORD_SHARES if is_overheard_in_fades else (1,):
-        yield settings | {"fec.word_rate": f"{max(share * word_rate, float(MIN_RATE)):.3g}"}
+        yield settings | {"fec.word_rate": _spelt(share * float(word_rate))}
+
+
+def _spelt(word_rate: float) -> str:
+    return f"{max(word_rate, float(MIN_RATE)):.3g}"
 
 
 def _payload_rate(layout: CodedLayout, hop: CodedHop, snr: float) -> str:

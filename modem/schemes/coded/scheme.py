@@ -49,6 +49,7 @@ class Coded(Scheduled):
     needs_code = "nr-ldpc"
     fixed_length = True
     always_decodes = True
+    has_word_rate = True
     may_combine = True
     may_shape = True
     surer_word = "lower fec.word_rate"

@@ -1,4 +1,4 @@
-"""The SNRs that a comparison's candidates are designed for.
+"""The SNRs that candidates are designed for.
 
 Rates are picked as if the link were weaker by a *margin*, and the search is repeated for several.
 So an estimate's error, a real receiver's losses or fades can't leave only settings that fail.
@@ -6,7 +6,7 @@ So an estimate's error, a real receiver's losses or fades can't leave only setti
 
 from modem.estimates.fading import fades, fading_of, is_flat
 from modem.estimates.prediction import Snrs, snrs_of
-from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, HOPS, PATHS, Scenario
+from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, PATHS, Scenario
 from modem.schemes.scheme import Scheme
 from modem.theory.outage import Paths, best_fixed_rate, best_fixed_rates
 
@@ -23,11 +23,7 @@ _UNEQUALISED_DB = (4.0, 5.2, 6.5, 8.0, 10.0, 12.0, 15.0, 18.0, 22.0)
 # Around the margins that are best for ideal codes. Radios with few rates may need far more.
 _AROUND_FADED_DB = (0.0, 1.0, -1.0, 2.0, -2.0, 3.5, 5.5, 8.0, 11.0, 15.0)
 _UNKNOWN_DB = (_USUAL_DB, 1, 2, 3, 4.5, 6.2, 8, 10, 12, 15, 18, 22, -1.5, -3, -6)
-# Where no race will check the choice, these add up.
 _SAFE_DB = 0.15  # keeps a link's losses under a few per cent
-_SILENCES_DB = 0.1  # for a destination that must find the carrier before it knows the word
-_RADIO_DB = 0.2  # for timing errors
-_CUT_DB = 0.25  # for pulses that a turnaround cuts, from which a receiver learns less
 _SPLIT_DB = 0.4  # for the error in a split codeword's estimate
 # That estimate was fitted to frames of this length. Its error grows as this power of the shortness.
 _SPLIT_SYMBOLS = 8192
@@ -48,19 +44,18 @@ def design_snrs(link: Scenario, kind: type[Scheme], combining: bool, unknown: bo
     return [snrs.less(first, second, second) for first, second in margins_db]
 
 
-def likeliest_snrs(link: Scenario, kind: type[Scheme]) -> Snrs:
-    """For a choice that no race will check."""
+def likeliest_snrs(link: Scenario, kind: type[Scheme], combining: bool) -> Snrs:
+    """Where a search that backs off starts."""
     if fades(link):
-        return _under_fading(link, kind, link.direct.combining)[0]
-    hops = [getattr(link, hop) for hop in HOPS]
-    has_errors = any(hop.fractional_delay or hop.clock_error_ppm for hop in hops)
-    is_cut = link.relay.turnaround_symbols and kind.fixed_length
-    margin_db = _SAFE_DB + (_RADIO_DB if has_errors else 0) + (_CUT_DB if is_cut else 0)
-    second_db = margin_db + (_SILENCES_DB if kind.fixed_length else 0)
-    if link.direct.combining:
-        shortness = _SPLIT_SYMBOLS / (link.frame.symbols or DEFAULT_FRAME_SYMBOLS)
-        second_db += _SPLIT_DB * max(shortness, 1) ** _SPLIT_GROWTH
-    return snrs_of(link).less(margin_db, second_db, second_db)
+        return _under_fading(link, kind, combining)[0]
+    return snrs_of(link).less(_SAFE_DB, _SAFE_DB, _SAFE_DB)
+
+
+def untried_snrs(link: Scenario) -> Snrs:
+    """For a combining relay's rate that no trial will check."""
+    shortness = _SPLIT_SYMBOLS / (link.frame.symbols or DEFAULT_FRAME_SYMBOLS)
+    second_db = _SAFE_DB + _SPLIT_DB * max(shortness, 1) ** _SPLIT_GROWTH
+    return snrs_of(link).less(_SAFE_DB, second_db, second_db)
 
 
 def _under_fading(link: Scenario, kind: type[Scheme], combining: bool) -> list[Snrs]:

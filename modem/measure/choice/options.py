@@ -1,18 +1,19 @@
 """One hop's best modulations, shaping and codes, by estimates."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from modem.estimates.prediction import AFFORDABLE, highest_rate, hop_log_loss
+from modem.estimates.prediction import AFFORDABLE, Snrs, highest_rate, hop_log_loss
 from modem.frame.layout import code_for
 from modem.frame.shaping import can_shape, least_entropy, least_rate
 from modem.phy.fec import RATES
 from modem.phy.fec.tcm import RATE_OF, STATES
 from modem.phy.modulation.constellations import Constellation, Signal
 from modem.scenario.model import USER_CODE, Fec
-from modem.schemes.scheme import HopOption
+from modem.schemes.scheme import HopOption, Scheme
+from modem.theory.rates import capacity, two_hop_rate
 
 # The bits of entropy that are shaped away. The best is flat, so these few are within 0.3 % of it.
 # With the last the points lie furthest apart, so a carrier shows at the lowest SNR.
@@ -22,6 +23,20 @@ _SHAPING_REACH = 0.06
 # NR leaves 2 in 22 information bits out, and those can't be amplitudes. At a rate with no room for
 # them they are sent, which costs up to 0.9 dB.
 _ROOM_TO_PUNCTURE = Fraction(22, 20)
+_OF_CAPACITY = 0.84  # about what the best codes reach
+_MOST_BITS_A_SYMBOL = 5  # of two hops of 1024QAM
+
+
+def against_shaping(kinds: Collection[str]) -> list[str]:
+    """Of these kinds of plug-in, those that are not told a shaped hop's priors."""
+    return [kind for kind in ("demapper", "detector") if kind in kinds]
+
+
+def bits_in(snrs: Snrs, kind: type[Scheme], symbols: int) -> int:
+    """About how many bits a frame of that length can hold, with no time bits."""
+    first, second, direct = (float(capacity(snr)) for snr in snrs)
+    ideal = direct if len(kind.paths) == 1 else two_hop_rate(first, second)
+    return max(int(symbols * min(_OF_CAPACITY * ideal, _MOST_BITS_A_SYMBOL)) // 8 * 8, 256)
 
 
 class HopSearch(NamedTuple):

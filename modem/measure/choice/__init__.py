@@ -1,0 +1,1 @@
+"""What `adapt` and `compare` share: estimates propose settings, and trials on the nodes decide."""
