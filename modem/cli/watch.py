@@ -28,6 +28,7 @@ def watch(
     """Show the link at work, on a page for your browser."""
     from modem.frame.plugin_use import has_user_code
     from modem.scenario.files import built_in, read_scenario
+    from modem.scenario.keys import changed
     from modem.schemes import layout_of
     from modem.watch.server import Watch, serving
 
@@ -37,6 +38,10 @@ def watch(
         raise InputError(
             'the page takes no plug-ins, so it can\'t show a link with the code "user"'
         )
+    if adapt and not tap:  # each link on the page starts from the user's settings, not from these
+        menu[scenario] = setup.as_given()
+    if setup.settings.keys() - {"seed"} and "description" not in setup.settings:
+        menu[scenario] = changed(menu[scenario], {"description": ""})  # it may no longer be true
     kept = list(setup.settings) if adapt else None
     menu |= {name: read_scenario(path) for name, path in built_in().items() if name not in menu}
     if not adapt:  # which has done so

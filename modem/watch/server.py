@@ -1,7 +1,9 @@
 """Serving the page and its state. The link advances only while a page asks for it."""
 
 import contextlib
+import functools
 import json
+import secrets
 import threading
 from collections.abc import Iterator, Mapping
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -18,19 +20,19 @@ from modem.io.endpoints import LOOPBACK, endpoint
 from modem.io.streams import decode_message
 from modem.measure.adapt import choose
 from modem.measure.choice.trials import Trials
-from modem.scenario.model import PATHS, snr_db_of
 from modem.system import MAY_REUSE_ADDRESS
+from modem.watch import captions
+from modem.watch.showing import Showing
 from modem.watch.views import Simulation, State, Tapped
 
-_FILES = {"/": ("page.html", "text/html"), "/page.js": ("page.js", "text/javascript")}
+_FILES = {
+    "/": ("page.html", "text/html"),
+    "/page.js": ("page.js", "text/javascript"),
+    "/pictures.js": ("pictures.js", "text/javascript"),
+}
 _POLICY = "default-src 'none'; script-src 'self'; connect-src 'self'; style-src 'unsafe-inline'; "
 _TAPPED_SAMPLES = 1 << 20  # at one look
-
-
-def _snr_db(scenario: "modem.Scenario") -> float:
-    """What `--snr` would set."""
-    direct = scenario.geometry or scenario.direct.zeta == 0
-    return round(snr_db_of(scenario, PATHS[2] if direct else PATHS[1]), 1)
+_MOST_TABS = 32  # beyond that, the one that has not asked for longest loses its counts
 
 
 class Watch:
@@ -48,7 +50,9 @@ class Watch:
         self._kept = kept
         self._scenarios = scenarios
         self._lock = threading.Lock()
-        self._running: dict[tuple[str, str | None], Simulation] = {}
+        self._adapting = threading.Lock()
+        self._tabs: dict[str, tuple[tuple[str, float | None], Showing]] = {}  # what each shows
+        self._run = secrets.token_hex(8)  # by which a page knows a server that was started anew
         self._tapped = None
         self._context = zmq.Context()
         if tap:
@@ -58,33 +62,59 @@ class Watch:
             self._socket.ipv6 = "[" in self._address
             self._socket.subscribe(b"")
             self._socket.connect(self._address)
-            self._tapped = Tapped(next(iter(scenarios.values())), self._arrived)
+            node = next(iter(scenarios.values()))
+            self._tapped = Showing(lambda _: Tapped(node, self._arrived))
 
     def menu(self) -> State:
-        listed = [{"name": name, "snr_db": _snr_db(s)} for name, s in self._scenarios.items()]
-        return {"scenarios": listed, "tap": self._address if self._tapped else None}
+        listed = [{"name": name, **captions.slider(s)} for name, s in self._scenarios.items()]
+        tap = self._address if self._tapped else None
+        return {"scenarios": listed, "tap": tap, "run": self._run}
 
-    def state(self, name: str, snr_db: str | None) -> State:
+    def state(self, name: str, snr_db: str | None, tab: str = "") -> State:
+        return (self._tapped or self._showing(name, snr_db, tab)).state()
+
+    def _showing(self, name: str, snr_db: str | None, tab: str) -> Showing:
+        """Tabs that ask for the same link share it, and it lasts while any of them shows it."""
+        if name not in self._scenarios:
+            raise InputError("that scenario is not on the menu")
+        try:
+            level = None if snr_db is None else float(snr_db)
+        except ValueError:
+            raise InputError("the SNR must be a number") from None
         with self._lock:
-            if self._tapped:
-                return self._tapped.step()
-            if name not in self._scenarios:
-                raise InputError("that scenario is not on the menu")
-            if (name, snr_db) not in self._running:
-                try:
-                    level = None if snr_db is None else float(snr_db)
-                except ValueError:
-                    raise InputError("the SNR must be a number") from None
-                started = Simulation(self._scenario(name, level))
-                self._running = dict(list(self._running.items())[-1:]) | {(name, snr_db): started}
-            return self._running[name, snr_db].step()
+            running = dict(self._tabs.values())
+            showing = running.get((name, level))
+            showing = showing or Showing(functools.partial(self._simulation, name, level))
+            others = [entry for entry in self._tabs.items() if entry[0] != tab][1 - _MOST_TABS :]
+            self._tabs = dict(others) | {tab: ((name, level), showing)}
+        return showing
 
-    def _scenario(self, name: str, snr_db: float | None) -> "modem.Scenario":
+    def _simulation(self, name: str, snr_db: float | None, showing: Showing) -> Simulation:
         scenario = modem.load_scenario(self._scenarios[name], snr_db=snr_db)
         if self._kept is None:
-            return scenario
-        kept = self._kept if name == next(iter(self._scenarios)) else ()
-        return modem.load_scenario(scenario, choose(scenario, kept, Trials()).settings)
+            return Simulation(scenario)
+        kept = self._kept if name == next(iter(self._scenarios)) else []
+        return Simulation(scenario, lambda link: self._adapted(link, kept, showing))
+
+    def _adapted(
+        self, link: "modem.Scenario", kept: list[str], showing: Showing
+    ) -> "modem.Scenario":
+        """One link at a time. One that the slider has left behind is given up."""
+
+        def go_on(frames: int) -> None:
+            if showing not in dict(self._tabs.values()).values():
+                raise modem.LinkError("no tab waits for this link any more")
+            showing.doing = (
+                f"Choosing modulations and rates for the {link.frame.scheme} link: "
+                f"{frames} trial frames so far."
+            )
+
+        go_on(0)
+        with self._adapting:
+            go_on(0)
+            choice = choose(link, kept, Trials(on_lap=go_on))
+        showing.notes += [f"The {link.frame.scheme} link: {note}." for note in choice.notes()]
+        return modem.load_scenario(link, choice.settings)
 
     def _arrived(self) -> list[Samples]:
         blocks: list[Samples] = []
@@ -121,7 +151,8 @@ def serving(watch: Watch, port: int) -> Iterator[ThreadingHTTPServer]:
                 self._send(404, {"error": "no such page"})
             else:
                 try:
-                    self._send(200, watch.state(query.get("scenario", ""), query.get("snr")))
+                    asked = query.get("scenario", ""), query.get("snr"), query.get("tab", "")
+                    self._send(200, watch.state(*asked))
                 except (InputError, modem.LinkError) as error:
                     self._send(400, {"error": str(error)})
 

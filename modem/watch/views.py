@@ -1,7 +1,6 @@
 """What the page shows: a link that runs here, or the samples of a node that runs elsewhere."""
 
 import random
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -9,29 +8,13 @@ import numpy as np
 
 import modem
 from modem.arrays import Samples
-from modem.scenario.model import PATHS, snr_db_of
+from modem.watch import captions
+from modem.watch.losses import ARRIVED, AT_DESTINATION, AT_RELAY, Losses, witness_of
 
 State = dict[str, Any]
 _STEP_SAMPLES = 1 << 18
 _SLOTS_SHOWN = 96
 _SYMBOLS_SHOWN = 900
-_IN_FLIGHT = 3  # frames that may still be on their way, and so are not counted yet
-_STATED_SNR = re.compile(r",? at -?[\d.]+ ?dB\.?$")  # the slider and --snr overrule it
-
-
-def _subtitle(scenario: "modem.Scenario") -> State:
-    """The scenario's description, and the SNRs that it runs at now."""
-    first, second, direct = (f"{round(snr_db_of(scenario, path), 1):g} dB" for path in PATHS)
-    levels = []
-    if scenario.direct.zeta != 0:
-        unequal = f"{first} on the first hop, {second} on the second"
-        levels.append(f"{first} on both hops" if first == second else unequal)
-    if scenario.direct.zeta is not None:
-        levels.append(f"{direct} on the direct path")
-    return {
-        "description": _STATED_SNR.sub("", scenario.description),
-        "levels": f"Es/N0 is {', '.join(levels)}.",
-    }
 
 
 def _seen(frame: "modem.Frame | None", threshold: float | None = None) -> State | None:
@@ -113,6 +96,11 @@ class _Link:
         self._first = modem.Channel(scenario, "source_relay")
         self._second = modem.Channel(scenario, "relay_destination")
         self._destination = modem.Destination(scenario)
+        self._has_relay = scenario.direct.zeta != 0
+        witness = witness_of(scenario)
+        self._to_witness = modem.Channel(witness, "relay_destination")
+        self._witness = modem.Destination(witness)
+        self._settings = captions.settings(scenario)
         self._arrived = _Trace()
         self._random = random.Random(scenario.seed)
         self._sps = scenario.waveform.samples_per_symbol
@@ -120,8 +108,7 @@ class _Link:
         never_heard = direct.zeta == 1 and direct.interference == "ideal"
         self._direct = direct.zeta is not None and not never_heard
         self._sent = 0
-        self._ok = 0
-        self._recent = list[int]()
+        self._losses = Losses()
         self._ahead = np.zeros(0, np.complex64)
 
     def step(self) -> None:
@@ -134,14 +121,16 @@ class _Link:
         self._ahead = x[-keep:]
         x = x[:-keep]
         y = self._relay.process(self._first.process(x))
-        heard = self._second.process(y, x if self._direct else None)
+        direct = x if self._direct else None
+        heard = self._second.process(y, direct)
         frames = self._destination.process(heard)
         self._arrived.add(heard.size, frames)
         self._truth.process(x)
         self._sent += count
-        self._recent += [frame.sequence for frame in frames if frame.sequence is not None]
-        self._ok += sum(number < self._sent - _IN_FLIGHT for number in self._recent)
-        self._recent = [number for number in self._recent if number >= self._sent - _IN_FLIGHT]
+        witnessed = None
+        if self._has_relay:
+            witnessed = self._witness.process(self._to_witness.process(y, direct))
+        self._losses.add(self._sent, frames, witnessed)
 
     def view(self) -> State:
         """One frame: as the source sent it, and as each receiver took it."""
@@ -162,27 +151,52 @@ class _Link:
         }
 
     def totals(self) -> State:
-        sent = max(self._sent - _IN_FLIGHT, 0)
+        counts = self._losses.counts
+        sent = counts.total()
+        ok = counts[ARRIVED]
         each = 8 * self._source.frame_bytes * self._sps / self._source.frame_samples
-        rates = {"fer": 1 - self._ok / sent, "goodput": each * self._ok / sent} if sent else {}
-        return {"frames": sent, "ok": self._ok, **rates}
+        return {
+            "frames": sent,
+            "ok": ok,
+            **({"fer": 1 - ok / sent, "goodput": each * ok / sent} if sent else {}),
+            "lost_at_relay": counts[AT_RELAY],
+            "lost_at_destination": counts[AT_DESTINATION],
+            "latest": "".join(self._losses.latest),
+            "settings": self._settings,
+        }
 
 
 class Simulation:
-    """A scenario's link beside the conventional one."""
+    """A scenario's link beside the conventional one.
 
-    def __init__(self, scenario: "modem.Scenario") -> None:
+    With `adapt`, each of them is adapted for itself. Otherwise they have the same settings.
+    """
+
+    def __init__(
+        self,
+        scenario: "modem.Scenario",
+        adapt: Callable[["modem.Scenario"], "modem.Scenario"] | None = None,
+    ) -> None:
+        has_relay = scenario.direct.zeta != 0
         plain = modem.load_scenario(scenario, {"transfer.repair": None})
-        schemes = dict.fromkeys([scenario.frame.scheme, "conventional"])
-        self._links = {s: _Link(modem.load_scenario(plain, {"frame.scheme": s})) for s in schemes}
-        self._subtitle = _subtitle(scenario)
+        links = {scenario.frame.scheme if has_relay else "direct": plain}
+        if has_relay:
+            links["conventional"] = modem.load_scenario(plain, {"frame.scheme": "conventional"})
+        self._links = {name: _Link(adapt(link) if adapt else link) for name, link in links.items()}
+        self._about = {
+            # A description may name modulations and rates that are no longer in use.
+            "description": "" if adapt else captions.description(scenario),
+            "levels": captions.levels(scenario),
+            "has_relay": has_relay,
+            "adapted": adapt is not None,
+        }
 
     def step(self) -> State:
         for link in self._links.values():
             link.step()
         shown = next(iter(self._links.values()))
         totals = {name: link.totals() for name, link in self._links.items()}
-        return self._subtitle | shown.view() | {"totals": totals}
+        return self._about | shown.view() | {"totals": totals}
 
 
 class Tapped:
@@ -193,6 +207,7 @@ class Tapped:
         self._destination = modem.Destination(scenario)
         self._arrived = arrived
         self._description = scenario.description
+        self._has_relay = scenario.direct.zeta != 0
         self._last: modem.Frame | None = None
         self._found = 0
         self._ok = 0
@@ -208,6 +223,7 @@ class Tapped:
         totals = {"frames found": {"frames": self._found, "ok": self._ok}}
         return {
             "description": self._description,
+            "has_relay": self._has_relay,
             "relay": _seen(self._relay.last_frame, self._relay.threshold),
             "destination": _seen(self._last),
             "totals": totals if self._found else {},
