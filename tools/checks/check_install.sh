@@ -24,18 +24,8 @@ env/bin/pip install --quiet --no-deps --force-reinstall wheels/*.whl
 chmod -R a-w env
 try wheel
 
-# pip judges a requirement's marker by this machine, whatever --platform says, so that is done here.
 has_wheels() {
-    env/bin/python - "$checkout/pyproject.toml" "$1" "$2" > needs.txt <<'END'
-import sys, tomllib
-from packaging.requirements import Requirement
-path, system, machine = sys.argv[1:]
-there = {"sys_platform": system, "platform_machine": machine}
-with open(path, "rb") as file:
-    for need in map(Requirement, tomllib.load(file)["project"]["dependencies"]):
-        if not need.marker or need.marker.evaluate(there):
-            print(f"{need.name}{need.specifier}")
-END
+    env/bin/python "$checkout/tools/checks/needs.py" "$1" "$2" > needs.txt
     env/bin/pip download --quiet --only-binary :all: --dest others --requirement needs.txt "${@:3}"
 }
 

@@ -1,0 +1,45 @@
+"""`make demo` and `make test` for systems without make: `python tools/make.py demo`."""
+
+import filecmp
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+ENVIRONMENT = ROOT / ".venv"
+SENT = "docs/figures/goodput.png"
+COPY = "demo/copy.png"
+
+
+def python(*arguments: str) -> None:
+    """Run the environment's Python, and end with its status if it fails."""
+    scripts = sysconfig.get_path("scripts", "venv", {"base": str(ENVIRONMENT)})
+    if status := subprocess.call([Path(scripts, "python"), *arguments], cwd=ROOT):
+        sys.exit(status)
+
+
+def install(target: str) -> None:
+    if not ENVIRONMENT.exists():
+        venv.create(ENVIRONMENT, with_pip=True)
+    python("-m", "pip", "install", "--quiet", "--editable", target)
+
+
+def demo() -> None:
+    install(".")
+    (ROOT / "demo").mkdir(exist_ok=True)
+    python("-m", "modem", "run", "--send", SENT, "--receive", COPY, "--plot", "demo/frame.png")
+    if not filecmp.cmp(ROOT / SENT, ROOT / COPY, shallow=False):
+        sys.exit("The copy differs.")
+    print("The copy is identical. demo/frame.png shows one frame.")
+
+
+def test() -> None:
+    install(".[test]")
+    python("-X", "utf8", "-m", "pytest", "-q", "--numprocesses", "2")
+
+
+if __name__ == "__main__":
+    jobs = {("demo",): demo, ("test",): test}
+    jobs.get(tuple(sys.argv[1:]), lambda: sys.exit("Say demo or test."))()
