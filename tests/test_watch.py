@@ -180,6 +180,7 @@ def test_a_phone_gets_full_size_pictures_that_are_explained_and_no_sideways_scro
         visit(page, port)
         page.find_element("id", "pause").click()
         assert page.execute_script("return document.documentElement.scrollWidth") <= 320
+        assert page.find_element("css selector", "table").rect["width"] <= 320 - 2 * 16  # margins
         for canvas in page.find_elements("css selector", "canvas"):  # so its text is 12 px high
             assert canvas.get_property("width") == 2 * canvas.get_property("clientWidth")
         pictures = page.find_elements("css selector", "canvas, .strip")
