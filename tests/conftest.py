@@ -1,15 +1,27 @@
 import random
 import signal
 import subprocess
+from importlib.util import find_spec
 
 import pytest
 from hypothesis import settings
 from support import MODEM
 
+from modem.system import WINDOWS
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 # A shell starts background jobs with Ctrl-C ignored, and our commands would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+collect_ignore = ["cli/test_nonblocking.py", "cli/test_pipelines.py"] if WINDOWS else []
+if WINDOWS and not find_spec("raptorq"):  # it has no wheel there
+    collect_ignore.append("transfer/test_repair.py")
+
+
+def pytest_runtest_setup(item):
+    if WINDOWS and item.get_closest_marker("posix"):
+        pytest.skip("needs a POSIX system")
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import json
 import random
 import re
+from importlib.util import find_spec
 
 import matplotlib
 import numpy as np
@@ -18,8 +19,9 @@ LINKS = {
     "conventional": link(11.5, "radio", frame__scheme="conventional"),
     "coded": link(10, "coded", frame__symbols=1024),
     "mixed": link(16.5, "mixed"),
-    "repair": link(14.5, transfer__repair=0.3),
 }
+if find_spec("raptorq"):
+    LINKS["repair"] = link(14.5, transfer__repair=0.3)
 
 
 def through(scenario, x):

@@ -15,6 +15,7 @@ import modem as api
 from modem.cli.app import app
 
 CHANNEL = "import files_test_gain\n\ndef ch(rng):\n    return lambda x: x * files_test_gain.GAIN\n"
+pytestmark = pytest.mark.posix  # for its symbolic links
 RECORDING = "clean/destination-rx"
 
 

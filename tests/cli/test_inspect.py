@@ -44,6 +44,7 @@ def test_text_says_how_many_bursts_it_leaves_out(tmp_path):
         assert expected in text
 
 
+@pytest.mark.posix
 def test_a_name_in_a_plot_stays_text(tmp_path):
     run(write_bursts(tmp_path / r"$\nonsense{$.cs8"), "--plot", tmp_path / "a.svg")
     drawing = (tmp_path / "a.svg").read_text()

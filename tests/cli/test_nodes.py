@@ -3,6 +3,7 @@
 import json
 import signal
 
+import pytest
 import zmq
 from support import ROOT, finished, free_ports, link, simulate
 
@@ -98,6 +99,7 @@ def test_replay_feeds_a_running_node(start, tmp_path):
     assert json.loads(finished(feeder)[0])["samples"] == 41_848
 
 
+@pytest.mark.posix
 def test_with_no_end_mark_a_time_out_or_ctrl_c_ends_it_with_a_report(start):
     ports = free_ports(2)
     data = (CLEAN / "destination-rx.sigmf-data").read_bytes()[:160_000]

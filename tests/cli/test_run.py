@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import signal
 
 import psutil
@@ -23,6 +22,7 @@ def test_a_5_mb_file_arrives(tmp_path, random_file):
     assert (tmp_path / "frame.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.posix
 def test_two_runs_at_once_one_from_a_pipe(tmp_path, start):
     (tmp_path / "empty").touch()
     other = start("run", "--send", tmp_path / "empty", "--receive", tmp_path / "a")
@@ -73,6 +73,7 @@ def test_lost_frames_are_named_and_no_damaged_file_is_left(tmp_path, random_file
 
 
 @pytest.mark.parametrize("victim", ["source", "relay", "destination", "Ctrl-C", "parent"])
+@pytest.mark.posix
 def test_a_death_ends_the_run_and_leaves_no_process(victim, tmp_path, start):
     with (tmp_path / "big").open("wb") as big:
         big.truncate(5_000_000)
@@ -97,7 +98,10 @@ def test_a_death_ends_the_run_and_leaves_no_process(victim, tmp_path, start):
     assert api.replay(data).frames_ok >= (data.stat().st_size // 8 - 650) // 8184 > 0
 
 
+@pytest.mark.posix
 def test_a_full_disk_is_named(tmp_path):
+    import resource
+
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (8 << 20, 8 << 20))
 

@@ -62,7 +62,7 @@ def test_a_bad_message_is_named_after_the_good_ones(size, cause):
 
 @pytest.mark.parametrize("publish", [False, True])
 @pytest.mark.parametrize("sender_binds", [False, True])
-@pytest.mark.parametrize("transport", ["tcp", "ipc"])
+@pytest.mark.parametrize("transport", ["tcp", pytest.param("ipc", marks=pytest.mark.posix)])
 def test_nothing_is_lost_with_either_pattern_and_either_side_binding(
     publish, sender_binds, transport, tmp_path
 ):
@@ -135,6 +135,7 @@ def test_bad_endpoints(text):
         endpoint(text, bind=False)
 
 
+@pytest.mark.posix
 def test_an_ipc_path_is_taken_only_if_nobody_has_it(tmp_path):
     (tmp_path / "mine").write_text("data")
     with pytest.raises(InputError, match="would be destroyed"):

@@ -57,7 +57,8 @@ def test_rows(alone):
     assert groups_of([read_results(folder)])[0].crossovers() == [pytest.approx(14.6, abs=0.3)]
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("stop", [9, signal.SIGINT], ids=["kill", "Ctrl-C"])
+@pytest.mark.posix
 def test_two_workers_stopped_and_resumed_give_the_same(alone, stop, tmp_path, start):
     sweep = start(*COMMAND, "--out", tmp_path, "--workers", 2)
     wait_until(lambda: batches_in(tmp_path) > 5)

@@ -43,6 +43,7 @@ def test_three_processes_and_a_replay_give_the_counts_of_one(tmp_path):
     assert (facts["frames_found"], facts["frames"][0]["crc_ok"]) == (30, None)
 
 
+@pytest.mark.posix
 def test_lone_nodes_take_them(tmp_path, start):
     api.save_scenario(LINK, tmp_path / "link.toml")
     shared = [tmp_path / "link.toml", *FLAGS]

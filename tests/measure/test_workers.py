@@ -49,6 +49,7 @@ def test_the_loss_of_all_workers_is_named(dask, caplog):
     assert "has no workers: waiting" in caplog.text
 
 
+@pytest.mark.posix
 def test_a_stopped_worker_process_is_named(monkeypatch):
     monkeypatch.setattr(watched, "LOOK_SECONDS", 0.05)
     monkeypatch.setattr(stalls, "END_SECONDS", 0.1)
@@ -63,6 +64,7 @@ def frames_swept(folder, workers):
     return [row["frames_ok"] for row in rows]
 
 
+@pytest.mark.posix
 def test_a_sweep_runs_inside_a_multiprocessing_pool(tmp_path):
     assert frames_swept(tmp_path / "here", 1) == [4, 4]
     with multiprocessing.get_context("fork").Pool(1) as pool:

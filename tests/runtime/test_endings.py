@@ -67,6 +67,7 @@ def test_a_relay_fails_when_a_neighbour_has_gone(leaves, failure):
             assert not destination.timed_out
 
 
+@pytest.mark.posix
 def test_a_destination_behind_a_radio_ends_once_it_has_the_file(tmp_path, start, monkeypatch):
     monkeypatch.setattr(pumps, "_AFTER_LAST_PACKET_SECONDS", 0.1)
     clean = ROOT / "captures" / "clean"
@@ -78,6 +79,7 @@ def test_a_destination_behind_a_radio_ends_once_it_has_the_file(tmp_path, start,
     assert "not read" in str(ending.outcome.notes[-1])
 
 
+@pytest.mark.posix
 def test_a_stopped_node_is_named_and_ends_the_run(monkeypatch):
     monkeypatch.setattr(stalls, "NAME_SECONDS", 0.1)
     monkeypatch.setattr(stalls, "END_SECONDS", 0.6)

@@ -72,6 +72,7 @@ def record_in_a_process(tmp_path, code):
     return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
 
 
+@pytest.mark.posix
 def test_a_killed_recording_opens_up_to_the_cut(tmp_path):
     assert record_in_a_process(tmp_path, "os.kill(os.getpid(), 9)").returncode == -9
     capture = open_capture(tmp_path / "a")
@@ -79,6 +80,7 @@ def test_a_killed_recording_opens_up_to_the_cut(tmp_path):
     assert len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.mark.posix
 def test_a_full_disk_is_named_and_leaves_what_was_written(tmp_path):
     limit = "resource.setrlimit(resource.RLIMIT_FSIZE, (8004, 8004))"
     done = record_in_a_process(tmp_path, f"{limit}; recorder.write(np.ones(5000))")
