@@ -103,11 +103,9 @@ def print_tables(rows: list[Row]) -> None:
             console().print(table(["dB", *(columns[name] for name in names)], lines))
             print()
 
-    winners = {"signal_time_settings": "signal-time", "conventional_settings": "conventional"}
     goodputs = {f"{kind.name}_goodput": kind.title for kind in SCHEDULES.values()}
     goodputs["conventional_goodput"] = "conventional"
     goodputs["direct_goodput"] = "the direct path alone"
-    winners["direct_settings"] = "direct"
     gains = {
         "gain_best": "over the best conventional",
         "gain_equal": "at equal modulation and code",
@@ -118,7 +116,7 @@ def print_tables(rows: list[Row]) -> None:
         "conventional_limit": "Shannon limit, conventional",
         "upper_bound": "bound for any modem",
     }
-    show("The best settings found:", winners, _settings)
+    _print_settings(rows)
     show("Measured goodput, in user bits a symbol, with 95 % intervals:", goodputs, _estimate)
     show("Measured gain of the best signal-time link:", gains, _estimate)
     show(
@@ -126,6 +124,20 @@ def print_tables(rows: list[Row]) -> None:
         formulas,
         _number,
     )
+
+
+def _print_settings(rows: list[Row]) -> None:
+    """A line for each winner, since three of them would not fit side by side."""
+    lines = [
+        [f"{row['snr_db']:g}", name.replace("_", "-"), _settings(row, f"{name}_settings")]
+        for row in rows
+        for name in ("signal_time", "conventional", "direct")
+        if row.get(f"{name}_settings")
+    ]
+    if lines:
+        print("The best settings found:")
+        console().print(table(["dB", "link", "settings"], lines))
+        print()
 
 
 def _has_failed(row: Row, name: str) -> bool:
