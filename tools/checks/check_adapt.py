@@ -11,7 +11,6 @@ goodput. A check fails only if the 95 % intervals rule it out.
 import itertools
 import random
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -20,6 +19,8 @@ import modem
 from modem.estimates.fading import fades
 from modem.measure.adapt import choose
 from modem.measure.choice.trials import Trials
+from modem.measure.compare.race import race
+from modem.measure.compare.search import toolkit_with
 from modem.measure.rows import Row, measured_row, settings_text
 from modem.measure.streams import measure
 from modem.scenario.keys import spelt_out
@@ -118,22 +119,12 @@ def check(number: int, against_compare: bool) -> list[str]:
 
 
 def compared(link: Scenario) -> tuple[float, float]:
-    """The goodput of the winner of the link's scheme, and the lower end of its interval."""
-    with tempfile.TemporaryDirectory() as folder:
-        snr_db = link.relay_destination.snr_db
-        assert snr_db is not None
-        (row,) = modem.compare(
-            link,
-            snr_db=snr_db,
-            hop="relay_destination",
-            out=folder,
-            codes=["nr-ldpc"],
-            schedules=["coded"],
-            frames=FRAMES,
-            workers=1,
-        )
-    name = kind_of(link).name
-    return row[f"{name}_goodput"], row[f"{name}_goodput_low"]
+    """The goodput of `compare`'s winner for the link's scheme, and its interval's lower end."""
+    toolkit = toolkit_with(None, ["nr-ldpc"], ["coded"])
+    winner = race(link, toolkit, kind_of(link), FRAMES, {}, modem.__version__, {})
+    assert winner
+    row = measured(winner.scenario, FRAMES)
+    return row["goodput_bits_per_symbol"], row["goodput_low"]
 
 
 def comparable(numbers: range) -> Iterator[int]:
