@@ -72,7 +72,7 @@ def our_coded_detector(symbols, noise, points):
 
 
 def our_lattice_detector(symbols, noise, points):
-    from modem.phy.sensing import energy_ratios
+    from modem.phy.sensing import energy_presence
 
     soft, signal = _as_ours(symbols, noise, points)
-    return energy_ratios(soft.values, [(signal, 1.0)], float(noise[0]))[0]
+    return energy_presence(soft, signal)

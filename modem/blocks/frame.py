@@ -10,7 +10,8 @@ from modem.frame.layout import MARKS, Layout
 from modem.phy.modulation.constellations import Signal
 from modem.phy.modulation.demapping import demap
 from modem.phy.soft_symbols import SoftSymbols
-from modem.phy.taps.model import MovingChannel
+from modem.phy.taps.model import Taps
+from modem.receiver.equalise import Equalised
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +26,18 @@ class Frame:
     crc_ok: bool | None  # None at the relay
     sequence: int | None  # the packet's number, where its CRC passed
     _signal: Signal = field(repr=False)
-    _channel: MovingChannel | None = field(default=None, repr=False)
+    _equalised: Equalised | None = field(default=None, repr=False)  # unless loops read it
+
+    @property
+    def _taps(self) -> Taps | None:
+        return self._equalised.taps if self._equalised else None
 
     @property
     def tap_delays(self) -> Indices:
         """Of each of `taps`, in symbols after the strongest."""
-        if not self._channel:
+        if not self._taps:
             return np.zeros(1, np.int64)
-        return np.asarray(self._channel.lags - self._channel.lags[self._channel.powers.argmax()])
+        return np.asarray(self._taps.lags - self._taps.lags[self._taps.powers.argmax()])
 
     @functools.cached_property
     def taps(self) -> Samples:
@@ -41,16 +46,21 @@ class Frame:
         Its mean power is 1, and the strongest tap starts with the phase 0. A frame that was read
         as flat has a single 1.
         """
-        if not self._channel:
+        if not self._taps:
             return np.ones((1, 1), np.complex64)
-        knots = self._channel.knots[:, 1:-1]  # the others lie beside the burst
-        turn = np.exp(-1j * np.angle(knots[self._channel.powers.argmax(), 0]))
-        return np.asarray(knots * turn / self._channel.gain, np.complex64)
+        knots = self._taps.knots[:, 1:-1]  # the others lie beside the burst
+        turn = np.exp(-1j * np.angle(knots[self._taps.powers.argmax(), 0]))
+        return np.asarray(knots * turn / self._taps.gain, np.complex64)
 
     @functools.cached_property
     def llrs(self) -> Reals:
-        """log P(0)/P(1) of each bit of `symbols`, before any decoding."""
+        """log P(0)/P(1) of each bit of `symbols`, before any decoding.
+
+        A symbol in a fade has smaller ones. Where the word could not be read, all are 0.
+        """
         symbols = SoftSymbols.in_noise(self.symbols, 10 ** (-self.snr_db / 10))
+        if self._equalised:
+            symbols = self._equalised.symbols
         return demap(symbols, self._signal, limit=1e30)
 
 

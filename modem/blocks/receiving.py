@@ -95,10 +95,10 @@ class _Seen:
             ok = bool(frames.contents.ok[i])
             snr_db = float(-10 * np.log10(lead.noise[i]))
             sequence = int(frames.contents.sequences[i]) if ok else None
-            channel = frames.channels.get(i)
+            equalised = frames.equalised.get(i)
             symbols = lead.symbols[i]
             self._frames.append(
-                Frame(start, *slots, symbols, snr_db, ok, sequence, signal, channel)
+                Frame(start, *slots, symbols, snr_db, ok, sequence, signal, equalised)
             )
 
     def take(self) -> list[Frame]:

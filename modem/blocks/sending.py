@@ -192,10 +192,11 @@ class Relay:
             word, energies = slots_of(layout, done.words[-1], heard / noise, relay.sensed_symbols)
             symbols = relay.heard_symbols.copy()
             snr_db = float(-10 * np.log10(done.noise[-1]))
-            channel = relay.heard_channel
-            snr_db = float(10 * np.log10(channel.snr)) if channel else snr_db
+            equalised = relay.equalised
+            if equalised and equalised.taps:
+                snr_db = float(10 * np.log10(equalised.snr))
             self.last_frame = Frame(
-                start, word, energies, symbols, snr_db, None, None, signal, channel
+                start, word, energies, symbols, snr_db, None, None, signal, equalised
             )
             self.threshold = relay.threshold and float(relay.threshold / noise)
         return out

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from modem.arrays import Bits, Samples
-from modem.frame.coding import Flow
+from modem.frame.coding import Flow, split_codeword
 from modem.frame.layout import Layout
 from modem.nodes.source import SourceNode
 from modem.phy.modulation.constellations import Constellation
 from modem.phy.modulation.mapping import make_alphabet, map_bits
-from modem.receiver.combining import split_codeword
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,16 +1,22 @@
 """What a user should hear before a scenario runs. None of it stops the run."""
 
+import math
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 
 from modem.diagnosis.unused_keys import Given, unused_keys
 from modem.frame.layout import Layout
 from modem.notes import Kind, Note
-from modem.scenario.model import HOPS, PATHS, Scenario
+from modem.phy.fec.redundancy import is_self_contained
+from modem.scenario.model import HOPS, PATHS, Scenario, snr_of
 from modem.schemes import scheme_of
 
 _CARRIER_RANGE = 0.008  # of the symbol rate
+# Of a packet's bits, in the capacity of what the destination overhears. With less, belief
+# propagation stalls on the relay's parity: 0.18 fails with no noise on it, and 0.24 works.
+_LEAST_OVERHEARD = 0.2
 
 _OVERLAP = (
     "at zeta = {zeta:g} the source's two streams overlap or nearly do, so successive cancellation "
@@ -18,6 +24,10 @@ _OVERLAP = (
 _MOVE_ZETA = ". Move direct.zeta further from an even split"
 STREAMS_OVERLAP = Kind(_OVERLAP + "fails even without noise" + _MOVE_ZETA)
 STREAMS_CLOSE = Kind(_OVERLAP + "has little room for noise" + _MOVE_ZETA)
+NEEDS_DIRECT_PATH = Kind(
+    "at this rate the relay sends mostly parity, which can't be decoded with so weak a direct "
+    'path: set direct.redundancy = "chase", or give the relay no higher a rate than the source'
+)
 CARRIER_TOO_FAR = Kind("receivers miss frames beyond a carrier offset of about {limit}")
 CLOCKS_DRIFT = Kind(
     "clocks drift by {samples:.1f} samples in a frame, which costs frames: shorten them"
@@ -36,9 +46,19 @@ def link_advice(scenario: Scenario) -> list[Note]:
     return [
         *scheme.advice(),
         *_streams(layout),
+        *_redundancy(scenario, layout),
         *_beyond_receivers(scenario, layout),
         *_channels(scenario, layout),
     ]
+
+
+def _redundancy(scenario: Scenario, layout: Layout) -> Iterator[Note]:
+    if not layout.combining or layout.chases:
+        return
+    rates = Fraction(layout.first_code.rate), Fraction(layout.second_code.rate)
+    overheard = layout.one_symbols * math.log2(1 + snr_of(scenario, "source_destination"))
+    if not is_self_contained(*rates) and overheard < _LEAST_OVERHEARD * layout.packet_bits:
+        yield NEEDS_DIRECT_PATH()
 
 
 def _streams(layout: Layout) -> Iterator[Note]:

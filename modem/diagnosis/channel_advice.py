@@ -34,7 +34,7 @@ PILOTS_TOO_FAR_APART = Kind(
 )
 NEEDS_PILOTS = Kind(
     "{path} fades within a frame, and without pilots a receiver loses the phase in a deep fade: "
-    "set frame.pilot_spacing, with the coded schedule or a conventional relay that decodes"
+    "set frame.pilot_spacing, with the coded schedule or the conventional link"
 )
 
 
@@ -71,15 +71,12 @@ def _echoes(name: str, profile: Profile, layout: Layout) -> Iterator[Note]:
 def _why_no_equaliser(name: str, layout: Layout) -> str | None:
     if not layout.equalises:
         return 'receiver.equaliser is "none"'
-    if name == "source_relay" and not layout.decodes:
-        return 'only a relay with relay.forwarding = "decode" has an equaliser'
+    if name == "source_relay" and not (layout.decodes or layout.pilot_spacing):
+        return 'only a relay with pilots, or with relay.forwarding = "decode", has an equaliser'
     if layout.slots > 1:
         return "the paper's scheme finds its slots by their energy, which echoes smear"
-    _, relay, source = layout.signals
     if any(signal and signal.other for signal in layout.signals):
         return "the equaliser can't tell the source's two streams apart"
-    if name != "source_relay" and relay and source and (layout.combining or layout.word_slots):
-        return "a destination that overhears the source has no equaliser"
     return None
 
 

@@ -5,14 +5,14 @@ import numpy as np
 from modem.arrays import Bits, Indices, Reals
 from modem.diagnosis.channel_causes import ECHO_FLOOR_DB, STEPS_A_DB
 from modem.frame.layout import Layout
+from modem.frame.slot_map import no_places, slots_of
 from modem.phy.buffer import Window
-from modem.phy.sync.matched_filter import SymbolClock
-from modem.phy.taps.model import MovingChannel
+from modem.phy.sync.matched_filter import Burst, Slots, SymbolClock, matched_filter
 from modem.phy.taps.preamble_taps import preamble_taps
-from modem.receiver.follower import HARMFUL_ECHO, HARMFUL_SWING_DB
+from modem.receiver.channel import HARMFUL_ECHO, HARMFUL_SWING_DB
+from modem.receiver.equalise import Equalised
 from modem.receiver.listener import lock_at_origin, make_listener, symbol_energies
-from modem.receiver.sighting import Sighter, Timetable
-from modem.receiver.slot_reader import slots_of
+from modem.receiver.observe import observed_of, prior_of
 
 _MOST_FRAMES = 8
 _FAINTEST_ECHO = 0.003  # of the strongest path; a radio's own filters give as much
@@ -43,9 +43,9 @@ class ChannelWatch:
         start: int,
         sender: str,
         word: Bits | None,
-        channel: MovingChannel | None = None,
+        equalised: Equalised | None = None,
     ) -> None:
-        """At the frame from that sample, with its word and its channel where those are known."""
+        """At the frame from that sample, with its word and its taps where those are known."""
         if not 0 <= start - window.base <= window.limit - self._preamble_end(sender):
             return
         self._looked += 1
@@ -56,21 +56,24 @@ class ChannelWatch:
         lock_at_origin(window, start, listener)
         lock = listener.lock()
 
-        ones = np.ones(lock.preamble_symbols, np.float32)
-        timetable = Timetable(ones, 0 * ones, np.zeros(0, np.int64))
-        clock = SymbolClock(lock.offset, 0.0)
-        seen = Sighter(self._layout, sender).sight(window, lock, clock, timetable)
-        fit = preamble_taps(seen.observed, seen.frequency, np.zeros(0, np.int64), search=True)
+        count = lock.preamble_symbols
+        dc = np.complex64(lock.levels.dc.value)
+        slots = Slots(np.array([listener.preamble_at]), count)
+        burst = Burst(window, lock.origin, slots, listener.pulse, dc)
+        prior = prior_of(sender, signal, np.zeros(count, np.float32), np.arange(count), no_places())
+        values = matched_filter(burst, SymbolClock(lock.offset, 0.0))
+        observed = observed_of(values, np.ones(count, np.float32), (prior,))
+        fit = preamble_taps(observed, prior, lock.frequency.value, no_places(), search=True)
         powers = np.abs(fit.taps) ** 2
         echoes = powers.sum() - powers.max()
         if echoes > max(HARMFUL_ECHO * fit.noise, _FAINTEST_ECHO * powers.max()):
             self._echoes_db.append(10 * np.log10(echoes / powers.max()) - ECHO_FLOOR_DB)
 
         swing_db = 0.0
-        if channel:
-            swing_db = channel.swing_db if channel.moves else 0.0
+        if equalised and (taps := equalised.taps):
+            swing_db = taps.swing_db if taps.moves else 0.0
         elif word is not None:
-            energies = symbol_energies(window, start, self._layout, seen.dc)
+            energies = symbol_energies(window, start, self._layout, complex(dc))
             swing_db = _swing_db(energies[self._places(sender, word)])
         if swing_db > HARMFUL_SWING_DB:
             self._swings_db.append(swing_db)

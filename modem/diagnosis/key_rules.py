@@ -93,14 +93,16 @@ def _schedule_leaves_relay(link: Scenario) -> bool:
 
 def _has_no_equaliser(link: Scenario) -> bool:
     """Only a receiver that reads whole bursts has one."""
-    from modem.receiver.slot_reader import can_mend, needs_burst  # it brings the compiler
+    from modem.nodes.slot_reader import can_reread, needs_burst  # it brings the compiler
 
     if link.relay.schedule == "coded" and not _is_conventional(link):
         return False
     layout = layout_of(link)
     bits = layout.payload_bits * layout.decodes, layout.payload_bits, layout.direct_bits
     return not any(
-        signal and count and (can_mend(layout, signal) or needs_burst(layout, code, count, signal))
+        signal
+        and count
+        and (can_reread(layout, signal) or needs_burst(layout, code, count, signal))
         for code, count, signal in zip(layout.codes, bits, layout.signals, strict=True)
     )
 
@@ -260,6 +262,9 @@ RULES: Rules = {
     "direct.zeta": (_UNHEARD, IGNORED_DIRECT_PATH),
     "direct.interference": (_NO_DIRECT_PATH, _NO_RELAY),
     "direct.combining": _ACTS,
+    "direct.redundancy": (
+        _rule(" without direct.combining", lambda link: not link.direct.combining),
+    ),
     "path_loss.power_db": (_ALL_OFF, _NOT_PLACED),
     "path_loss.exponent": (_ALL_OFF, _NOT_PLACED),
     "geometry.d": (_ALL_OFF,),

@@ -110,6 +110,7 @@ class Layout(ABC):
     pilot_spacing: int | None
     equalises: bool  # receivers of whole bursts undo echoes
     forwarding: str
+    chases: bool  # a relay that combines sends the source's codeword from its start
     ideal: bool  # the source's two streams don't interfere
     signals: Signals
     first_code: CodeChoice
@@ -296,6 +297,7 @@ class LinkFormat:
             "equalises": self._scenario.receiver.equaliser == "auto",
             "forwarding": relay.forwarding,
             "ideal": self._scenario.direct.interference == "ideal",
+            "chases": self._scenario.direct.redundancy == "chase",
             "signals": _signals(self._scenario),
             "first_code": self.first_code,
             "second_code": self.second_code,

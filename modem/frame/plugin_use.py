@@ -1,10 +1,11 @@
 """Which links each plug-in changes, and which it can't serve."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from modem.errors import InputError
 from modem.frame.layout import Layout
+from modem.frame.refusals import DEMAPPER_WITH_TCM, PLUGIN_WITH_SHAPING
 from modem.plugins.kinds import KINDS
 from modem.plugins.plugin import Plugins
 from modem.scenario.model import PATHS, USER_CODE
@@ -50,22 +51,19 @@ def check_used(layouts: Iterable[Layout], plugins: Plugins) -> None:
             raise InputError(f"the {kind} {plugin.name} would not be used, as {_WHY_IDLE[kind]}")
 
 
-def plugin_conflicts(layout: Layout, kinds: Collection[str]) -> Iterator[str]:
-    """The reasons why a link can't run with just these kinds of plug-in."""
+def check_plugins(layout: Layout, kinds: Collection[str]) -> None:
+    """Refuse a link that can't run with just these kinds of plug-in."""
     if has_user_code(layout) and "code" not in kinds:
-        yield NO_CODE
+        raise InputError(NO_CODE)
     if "demapper" in kinds and any(code.name == "tcm" for code in layout.codes):
-        yield "tcm decodes symbols, and has no use for a demapper's LLRs: choose another code"
+        raise DEMAPPER_WITH_TCM.error()
     shaped = {
         "demapper": any(code.shaping_entropy for code in layout.codes),
         "detector": layout.second_code.shaping_entropy,
     }
     for kind in kinds:
         if shaped.get(kind):
-            yield (
-                f"a {kind} is given the points and not how often each is sent, so it can't serve "
-                "a shaped hop: unset shaping_entropy"
-            )
+            raise PLUGIN_WITH_SHAPING.error(kind=kind)
 
 
 def check_paths(layout: Layout, own: Collection[str]) -> None:

@@ -12,9 +12,8 @@ from modem.arrays import Bits, Flags, Indices, Reals, Samples
 from modem.frame.layout import Layout
 from modem.frame.packets import Contents, PacketFormat
 from modem.phy.buffer import SampleBuffer, Window, as_samples, until
-from modem.phy.sync.equaliser import ChannelEstimate
-from modem.phy.taps.model import MovingChannel
 from modem.receiver.detect import FOUND, FrameSearch
+from modem.receiver.equalise import Equalised
 
 
 class Heard(NamedTuple):
@@ -24,13 +23,6 @@ class Heard(NamedTuple):
     bits: Bits
     gain: Reals
     noise: Reals  # relative to the signal
-
-
-def heard_in(symbols: Samples, channel: ChannelEstimate | MovingChannel) -> Heard:
-    """Of one frame that was read as a burst, so with no sliced bits."""
-    gain = np.array([channel.gain], np.float32)
-    noise = np.array([1 / channel.snr], np.float32)
-    return Heard(symbols[None], np.zeros((1, 0), np.uint8), gain, noise)
 
 
 @dataclass(frozen=True)
@@ -44,7 +36,7 @@ class Frames:
     contents: Contents
     lead: Heard  # of one sender: the relay if there is one, or with combining the stronger
     sender: str
-    channels: Mapping[int, MovingChannel]  # by row, of those frames that were not taken as flat
+    equalised: Mapping[int, Equalised]  # by row, of those frames that no loop read
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -104,6 +96,15 @@ class DestinationNode(ABC):
         end = self._search.origin + self._layout.frame_samples + self._search.margin
         return until(self.input.window, end)
 
+    def _one_frame(
+        self, start: int, word: Bits, is_codeword: bool, bits: Bits, sender: str, own: Equalised
+    ) -> Frames:
+        """One that the receiver read whole, so with no sliced bits."""
+        gain, noise = np.array([[own.gain], [1 / own.snr]], np.float32)
+        lead = Heard(own.symbols.values[None], np.zeros((1, 0), np.uint8), gain, noise)
+        rows = np.array([start]), word[None], np.array([is_codeword])
+        return self._frames(*rows, [bits[None]], lead, sender, {0: own})
+
     def _frames(
         self,
         starts: Indices,
@@ -112,10 +113,10 @@ class DestinationNode(ABC):
         bits: list[Bits],
         lead: Heard,
         sender: str,
-        channels: Mapping[int, MovingChannel] | None = None,
+        equalised: Mapping[int, Equalised],
     ) -> Frames:
         """Open the packets, whose `bits` come in parts."""
         packets = np.packbits(np.concatenate(bits, axis=1), axis=1)
         contents = self._format.open(packets)
         contents.ok[~codewords] = False
-        return Frames(starts, words, codewords, packets, contents, lead, sender, channels or {})
+        return Frames(starts, words, codewords, packets, contents, lead, sender, equalised)

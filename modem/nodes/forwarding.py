@@ -21,16 +21,17 @@ from modem.frame.layout import Layout
 from modem.jit import inline, kernel
 from modem.nodes.held import Held, current_row
 from modem.nodes.relay import Block, FrameLog, RelayNode
+from modem.nodes.slot_reader import SlotReader, needs_burst
 from modem.phy.buffer import Window, until
 from modem.phy.modulation.constellations import Signal
 from modem.phy.modulation.mapping import make_alphabet
 from modem.phy.modulation.pulse import send_symbols
 from modem.phy.sync.levels import snr_of
 from modem.phy.sync.preamble import preamble_symbols
-from modem.phy.taps.model import MovingChannel
 from modem.phy.vectors.phasor import f32, scaled
+from modem.receiver.decode import Decoder
+from modem.receiver.equalise import Equalised
 from modem.receiver.listener import Listener, hear, sample_of
-from modem.receiver.slot_reader import SlotReader, can_mend, needs_burst
 
 
 class Forwarder(NamedTuple):
@@ -54,48 +55,32 @@ class _Transcoder:
     """Decodes the first hop's code, and encodes the second's."""
 
     def __init__(self, layout: Layout, signal: Signal, outgoing_bits: int) -> None:
-        self._signal = signal
-        self._incoming = Flow(
+        incoming = Flow(
             layout.first_code, layout.payload_bits, layout.slots, layout.slot_bits, layout.plugins
         )
+        decoder = Decoder(incoming, signal, layout.plugins)
+        self._reader = SlotReader(layout, "source", decoder, tracked=not decodes_bursts(layout))
         self._outgoing = Flow(
             layout.second_code, layout.payload_bits, layout.slots, outgoing_bits, layout.plugins
         )
-        self._reader = None
-        self._mender = None
-        if decodes_bursts(layout):
-            self._reader = SlotReader(layout, "source", signal, self._incoming)
-        elif can_mend(layout, signal):
-            self._mender = SlotReader(layout, "source", signal, self._incoming)
 
-    def transcode(self, window: Window, frames: FrameLog, held: Held) -> MovingChannel | None:
+    def transcode(self, window: Window, frames: FrameLog, held: Held) -> Equalised | None:
         """Replace the bits that were heard in those frames by the bits to send.
 
-        Returns the last frame's channel, unless it was taken as flat.
+        Returns the last frame's symbols, unless the loops read it.
         """
         symbols = held.symbols.reshape(len(frames.starts), -1)
-        if self._reader:
-            each = zip(frames.starts.tolist(), frames.words, strict=True)
-            readings = dict(enumerate(self._reader.read(window, *frame) for frame in each))
-            bits = np.array([reading.bits for reading in readings.values()])
-        else:
-            bits = self._incoming.read_tracked(held.bits, symbols, frames.noise, self._signal)
-            mender = self._mender
-            readings = mender.mend(window, frames.starts, frames.words, bits) if mender else {}
-        for row, reading in readings.items():
-            symbols[row] = reading.symbols
+        loops = held.bits, symbols, frames.noise
+        bits, equalised = self._reader.read_batch(window, frames.starts, frames.words, loops)
+        for row, own in equalised.items():
+            symbols[row] = own.symbols.values
         outgoing = self._outgoing.encode(bits)
         held.bits[:, :, : outgoing.shape[2]] = outgoing
-        last = readings.get(len(bits) - 1)
-        return last.channel if last else None
+        return equalised.get(len(bits) - 1)
 
     def warm_up(self, held: Held, payload_bits: int) -> None:
         self._outgoing.encode(np.zeros((1, payload_bits), np.uint8))
-        if self._reader:
-            self._reader.warm_up()
-        else:
-            symbols = held.symbols.reshape(1, -1)
-            self._incoming.read_tracked(held.bits, symbols, np.ones(1, f32), self._signal)
+        self._reader.warm_up((held.bits, held.symbols.reshape(1, -1), np.ones(1, f32)))
 
 
 class ForwardingRelay(RelayNode):
@@ -133,7 +118,7 @@ class ForwardingRelay(RelayNode):
         frames = int(block.state["logged"])
         if self._transcoder and frames:
             log = first_rows(block.log, frames)
-            self.heard_channel = self._transcoder.transcode(block.heard, log, held.finished(frames))
+            self.equalised = self._transcoder.transcode(block.heard, log, held.finished(frames))
         symbols = self._layout.forward_symbols
         held.send(frames, symbols, self._alphabet, self._listener.pulse, block.out)
         self.heard_symbols = held.symbols[0].ravel()

@@ -19,9 +19,9 @@ from modem.phy.modulation.constellations import Constellation, Signal
 from modem.phy.sync.levels import snr_of
 from modem.phy.sync.preamble import find, search_reach
 from modem.phy.sync.tracking import lookaround_samples
-from modem.phy.taps.model import MovingChannel
 from modem.phy.vectors import floats
 from modem.phy.vectors.floats import SYMBOLS
+from modem.receiver.equalise import Equalised
 from modem.receiver.listener import Listener, last_preamble, lock_at_peak, make_listener
 
 # Looking for a preamble from the cursor on; waiting for the end of the one that is at the cursor;
@@ -57,7 +57,7 @@ class RelayNode(ABC):
     """After each `process`, `finished` holds the frames that the block completed."""
 
     heard_symbols: Samples  # the last frame's payload, equalised
-    heard_channel: MovingChannel | None = None  # the last frame's, unless it was taken as flat
+    equalised: Equalised | None = None  # the same with its noise and taps, unless loops read it
     threshold: float | None = None  # the energy of a symbol above which it takes a slot as busy
     sensed_symbols: int | None = None  # how many of a slot's symbols it sets against that
 
@@ -114,6 +114,10 @@ class RelayNode(ABC):
         self.finished = first_rows(log, self._state["logged"])
         self._pending = out[block.size :]
         return out[: block.size]
+
+    def _keep(self, equalised: Equalised) -> None:
+        self.equalised = equalised
+        self.heard_symbols = equalised.symbols.values
 
     def _empty_log(self, frames: int) -> FrameLog:
         words = np.empty((frames, self._layout.word_slots), np.uint8)

@@ -13,16 +13,20 @@ import numpy as np
 from modem.arrays import Bits, Flags, Indices, first_rows
 from modem.frame.coding import Flow
 from modem.frame.layout import CodeChoice, Layout
+from modem.frame.slot_map import slots_of
 from modem.jit import inline, kernel
 from modem.nodes.destination import DestinationNode, Frames, Heard
+from modem.nodes.rehearsal import rehearse
+from modem.nodes.slot_reader import SlotReader, alternating_word, needs_burst
 from modem.phy.buffer import Window
 from modem.phy.modulation.constellations import Signal
 from modem.phy.sync.levels import snr_of
-from modem.phy.taps.model import MovingChannel
-from modem.receiver.burst import rehearsal_window, search_frequency
+from modem.receiver.decode import Decoder
+from modem.receiver.demap import LLR_LIMIT, LLR_LIMIT_BEHIND_SLICER
 from modem.receiver.detect import make_frame_search
-from modem.receiver.listener import Listener, hear, lock_at_origin, needs_frequency
-from modem.receiver.slot_reader import SlotReader, alternating_word, can_mend, needs_burst, slots_of
+from modem.receiver.equalise import Equalised
+from modem.receiver.flat import search_frequency
+from modem.receiver.listener import Listener, hear, needs_frequency
 
 
 class Rows(NamedTuple):
@@ -54,15 +58,16 @@ class _Route:
         slot_bits = each * self.signal.wanted.bits if self.signal else 0
         self._symbols = layout.slots * each if self.signal else 0
         self._bits = layout.slots * slot_bits
-        behind_slicer = sender == "relay" and layout.forwarding == "regenerate"
-        self.flow = Flow(code, bits, layout.slots, slot_bits, layout.plugins, behind_slicer)
+        self.corrects = code.corrects
+        self.tracks = bool(self.signal) and not needs_burst(layout, code, bits, signal)
         self.reader = None
-        self._mender = None
-        self.channels: dict[int, MovingChannel] = {}  # of the last batch's rows that were not flat
-        if self.signal and needs_burst(layout, code, bits, signal):
-            self.reader = SlotReader(layout, sender, self.signal, self.flow)
-        elif self.signal and can_mend(layout, self.signal):
-            self._mender = SlotReader(layout, sender, self.signal, self.flow)
+        self.equalised: dict[int, Equalised] = {}  # of the last batch's rows that no loop read
+        if self.signal:
+            behind_slicer = sender == "relay" and layout.forwarding == "regenerate"
+            limit = LLR_LIMIT_BEHIND_SLICER if behind_slicer else LLR_LIMIT
+            flow = Flow(code, bits, layout.slots, slot_bits, layout.plugins)
+            decoder = Decoder(flow, self.signal, layout.plugins, limit)
+            self.reader = SlotReader(layout, sender, decoder, self.tracks)
 
     def rows(self, frames: int) -> Heard:
         return Heard(
@@ -74,21 +79,15 @@ class _Route:
 
     def read(self, window: Window, starts: Indices, words: Bits, heard: Heard) -> Bits:
         """Each frame's information bits. A reader fills in the symbols that the loops left out."""
-        if not self.signal:
+        if not self.reader:
             return np.zeros((len(starts), 0), np.uint8)
-        if self.reader:
-            frames = zip(starts.tolist(), words, strict=True)
-            readings = dict(enumerate(self.reader.read(window, *frame) for frame in frames))
-            bits = np.array([reading.bits for reading in readings.values()])
-        else:
-            bits = self.flow.read_tracked(heard.bits, heard.symbols, heard.noise, self.signal)
-            readings = self._mender.mend(window, starts, words, bits) if self._mender else {}
-        self.channels = {row: one.channel for row, one in readings.items() if one.channel}
-        for row, reading in readings.items():
-            heard.symbols[row] = reading.symbols
-        for row, channel in self.channels.items():
-            heard.gain[row] = channel.gain
-            heard.noise[row] = 1 / channel.snr
+        loops = heard.bits, heard.symbols, heard.noise
+        bits, self.equalised = self.reader.read_batch(window, starts, words, loops)
+        for row, own in self.equalised.items():
+            heard.symbols[row] = own.symbols.values
+            if own.taps:
+                heard.gain[row] = own.gain
+                heard.noise[row] = 1 / own.snr
         return bits
 
 
@@ -97,9 +96,8 @@ class SlotDestination(DestinationNode):
         _, relay, source = layout.signals
         self._relayed = _Route(layout, "relay", relay, layout.second_code, layout.payload_bits)
         self._direct = _Route(layout, "source", source, layout.direct_code, layout.direct_bits)
-        tracks_relay = not self._relayed.reader
-        tracks_source = bool(self._direct.signal) and not self._direct.reader
-        super().__init__(layout, make_frame_search(layout, tracks_relay, tracks_source))
+        search = make_frame_search(layout, self._relayed.tracks, self._direct.tracks)
+        super().__init__(layout, search)
 
     @abstractmethod
     def _fill(self, rows: Rows, first: int, paused: bool) -> Progress:
@@ -117,14 +115,11 @@ class SlotDestination(DestinationNode):
             (self._relayed, self._search.lead),
             (self._direct, self._search.source),
         ):
-            if route.reader:
-                route.reader.warm_up()
-            elif route.signal and route.flow.corrects:
-                window = rehearsal_window(layout, [listener])
-                lock_at_origin(window, 0, listener)
-                self._search_frequency(window, route, listener, word)
+            if route.tracks and route.corrects:
+                self._search_frequency(rehearse(layout, [listener]), route, listener, word)
+            if route.reader and (route.corrects or not route.tracks):
                 heard = Heard._make(map(np.ones_like, route.rows(1)))
-                route.flow.read_tracked(heard.bits, heard.symbols, heard.noise, route.signal)
+                route.reader.warm_up((heard.bits, heard.symbols, heard.noise))
 
     def _rows(self, room: int) -> Rows:
         words = np.empty((room, self._layout.word_slots), np.uint8)
@@ -148,10 +143,10 @@ class SlotDestination(DestinationNode):
         ]
         if self._relayed.signal:
             return self._frames(
-                starts, words, codewords, parts, relayed, "relay", self._relayed.channels
+                starts, words, codewords, parts, relayed, "relay", self._relayed.equalised
             )
         return self._frames(
-            starts, words, codewords, parts, direct, "source", self._direct.channels
+            starts, words, codewords, parts, direct, "source", self._direct.equalised
         )
 
     def _track(self, rows: Rows) -> int:

@@ -41,6 +41,13 @@ def has_arrived(window: Window, deadline: int) -> bool:
     return deadline - window.base <= window.limit
 
 
+def copied(window: Window, start: int, stop: int) -> Window:
+    """What it has between those samples of the stream, safe from later blocks."""
+    start = max(start, window.base)
+    samples = window.samples[start - window.base : min(stop - window.base, window.limit)].copy()
+    return Window(samples, start, samples.size)
+
+
 class SampleBuffer:
     """The samples that a node still needs. NaN and infinity become zero, and are counted."""
 

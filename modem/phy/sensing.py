@@ -10,6 +10,7 @@ from modem.jit import inline, kernel
 from modem.phy.buffer import Window
 from modem.phy.modulation.constellations import Signal
 from modem.phy.modulation.pulse import Pulse, matched
+from modem.phy.soft_symbols import ERASED, SoftSymbols
 from modem.phy.sync.levels import snr_of
 from modem.phy.sync.lock import Sync
 from modem.phy.sync.timing import steps_to
@@ -78,16 +79,48 @@ def ratio_table(signal: Signal) -> Reals:
     return np.stack((intercepts, slopes), axis=2).astype(np.float32)
 
 
-def energy_ratios(symbols: Samples, senders: list[tuple[Signal, float]], noise: float) -> Reals:
-    """[sender, symbol]: the LLR of each sender, with its gain, against silence, by energy alone."""
-    amplitude = np.empty(symbols.size, np.float32)
-    amplitudes(symbols, amplitude)
-    noise = max(noise, max(gain for _, gain in senders) ** 2 / 10 ** (HIGH_DB / 10))
-    sums = np.empty(symbols.size + 1)
-    ratios = np.empty((len(senders), symbols.size), np.float32)
-    for (signal, gain), out in zip(senders, ratios, strict=True):
-        window_ratios(amplitude, ratio_table(signal), gain, noise, 1, sums, out)
-    return ratios
+def energy_presence(symbols: SoftSymbols, signal: Signal) -> Reals:
+    """For each symbol, the LLR of the signal against silence, by energy alone."""
+    llr = np.empty(symbols.values.size, np.float32)
+    amplitudes(symbols.values, llr)
+    _to_ratios(llr, np.maximum(symbols.noise, f32(10 ** (-HIGH_DB / 10))), ratio_table(signal))
+    return llr
+
+
+@kernel
+def _to_ratios(amplitude: Reals, noise: Reals, table: Reals) -> None:
+    """In place. An erased symbol's is 0."""
+    row, per_step, ceiling = _row_for(table, 1.0, 1.0)
+    last = f32(1)
+    for k in range(amplitude.size):
+        if noise[k] == ERASED:
+            amplitude[k] = 0
+            continue
+        if noise[k] != last:
+            last = noise[k]
+            row, per_step, ceiling = _row_for(table, 1.0, float(last))
+        amplitude[k] = _ratio(row, amplitude[k] * per_step, ceiling)
+
+
+@inline
+def _row_for(table: Reals, gain: float, noise: float) -> tuple[Reals, np.float32, np.float32]:
+    """The table's row for that SNR, its steps in a unit of amplitude, and its last position.
+
+    Past the table the ratio goes on as a line. Past any signal, a glitch counts for no more.
+    """
+    index = np.rint((10 * np.log10(gain**2 / noise) - _LOW_DB) / _RATIO_STEP_DB)
+    index = min(max(index, 0), table.shape[0] - 1)
+    width = _table_width(10 ** ((_LOW_DB + index * _RATIO_STEP_DB) / 10))
+    per_step = f32((_RATIO_POINTS - 1) / (width * np.sqrt(noise)))
+    ceiling = f32(_table_width(10 ** (HIGH_DB / 10)) / width * _RATIO_POINTS)
+    return table[np.int64(index)], per_step, ceiling
+
+
+@inline
+def _ratio(row: Reals, position: np.float32, ceiling: np.float32) -> np.float32:
+    position = position if position < ceiling else ceiling
+    step = np.uint32(min(int(position), _RATIO_POINTS - 2))
+    return f32(row[step, 0] + position * row[step, 1])
 
 
 @kernel
@@ -101,19 +134,10 @@ def window_ratios(
     out: Reals,
 ) -> None:
     """out[t] is the log-likelihood ratio that the `window` symbols from t on are occupied."""
-    index = np.rint((10 * np.log10(gain**2 / noise) - _LOW_DB) / _RATIO_STEP_DB)
-    index = min(max(index, 0), table.shape[0] - 1)
-    row = table[np.int64(index)]
-    width = _table_width(10 ** ((_LOW_DB + index * _RATIO_STEP_DB) / 10))
-    per_step = f32((_RATIO_POINTS - 1) / (width * np.sqrt(noise)))
-    # Past the table the ratio goes on as a line. Past any signal, a glitch counts for no more.
-    ceiling = f32(_table_width(10 ** (HIGH_DB / 10)) / width * _RATIO_POINTS)
+    row, per_step, ceiling = _row_for(table, gain, noise)
     total = sums[0] = 0.0
     for t in range(amplitude.size):
-        position = amplitude[t] * per_step
-        position = position if position < ceiling else ceiling
-        step = np.uint32(min(int(position), _RATIO_POINTS - 2))
-        total += row[step, 0] + position * row[step, 1]
+        total += float(_ratio(row, amplitude[t] * per_step, ceiling))
         sums[t + 1] = total
     later = sums[window:]
     for t in range(amplitude.size - window + 1):

@@ -30,10 +30,17 @@ class SoftSymbols(NamedTuple):
     def take(self, places: Indices) -> "SoftSymbols":
         return SoftSymbols(self.values.take(places), self.noise.take(places))
 
-    def padded(self, count: int) -> "SoftSymbols":
-        """With erasures behind them, to make `count` symbols."""
+    def resized(self, count: int) -> "SoftSymbols":
+        """The first `count` symbols, with erasures behind them if there are fewer."""
         missing = count - self.values.size
-        if not missing:
-            return self
+        if missing <= 0:
+            return SoftSymbols(self.values[:count], self.noise[:count])
         noise = np.pad(self.noise, (0, missing), constant_values=ERASED)
         return SoftSymbols(np.pad(self.values, (0, missing)), noise)
+
+    def spread(self, places: Indices, count: int) -> "SoftSymbols":
+        """At those places among `count`, with erasures in between."""
+        symbols = SoftSymbols(np.zeros(count, np.complex64), np.full(count, ERASED))
+        symbols.values[places] = self.values
+        symbols.noise[places] = self.noise
+        return symbols

@@ -15,6 +15,8 @@ from modem.receiver.listener import Listener, last_preamble, lock_at_peak, make_
 # Looking anywhere from the cursor on; waiting for the rest of the frame whose preamble is at the
 # cursor; looking only where the next preamble is due.
 SEARCHING, FOUND, EXPECTING = range(3)
+SYMBOLS_APART = 3  # that two senders' strongest paths may lie; a frame's margin allows no more
+_MOST_SAMPLES_APART = 127  # that one correlation holds
 # The cursor is a place of the lead's preamble. `last_origin` is kept by `next_frame_by_either`.
 _STATE = np.dtype([(name, "i8") for name in ("stage", "cursor", "last_origin")])
 
@@ -27,6 +29,11 @@ class FrameSearch(NamedTuple):
     lead: Listener
     source: Listener
     hears_both: bool
+
+    @property
+    def listeners(self) -> dict[str, Listener]:
+        """By sender, where there is a relay."""
+        return {"relay": self.lead} | ({"source": self.source} if self.hears_both else {})
 
     @property
     def origin(self) -> int:
@@ -80,6 +87,24 @@ def _next_preamble(window: Window, state: Record, lead: Listener) -> bool:
     return True
 
 
+@kernel
+def _lock_near(window: Window, origin: int, listener: Listener) -> None:
+    """Lock on to a sender's preamble in the frame that starts at about the index `origin`.
+
+    Its best match within a symbol is taken, however weak. Echoes can set two senders further apart,
+    so a better match out there is taken if it is clearly a preamble.
+    """
+    preamble = listener.preamble
+    pulse = listener.pulse
+    sps = pulse.samples_per_symbol
+    due = origin + listener.preamble_at * sps
+    reach = min(SYMBOLS_APART * sps, _MOST_SAMPLES_APART)
+    peak, match = strongest(window.samples, due - reach, 2 * reach + 1, preamble, pulse)
+    if match < preamble.threshold_anywhere:
+        peak, _ = strongest(window.samples, due - sps, 2 * sps + 1, preamble, pulse)
+    lock_at_peak(window, peak, listener)
+
+
 @inline
 def next_frame(window: Window, search: FrameSearch) -> bool:
     """Lock on to the next frame, if all of it has come."""
@@ -93,8 +118,7 @@ def next_frame(window: Window, search: FrameSearch) -> bool:
         return False
     lock_at_peak(window, peak, lead)
     if hears_both:
-        peak = strongest(window.samples, origin - sps, 2 * sps + 1, source.preamble, source.pulse)
-        lock_at_peak(window, peak, source)
+        _lock_near(window, origin, source)
     state.stage = EXPECTING
     return True
 
@@ -122,7 +146,7 @@ def _earliest_origin(window: Window, start: int, stop: int, last: int, search: F
 def next_frame_by_either(window: Window, search: FrameSearch) -> bool:
     """`next_frame`, where either sender may be silent or faded. Both listeners are locked."""
     state, margin, relay, source, _ = search
-    x, base, size = window
+    _, base, size = window
     sps = relay.pulse.samples_per_symbol
     period = relay.preamble.period
     to_origin = base + relay.preamble_at * sps  # from the cursor to an index
@@ -151,9 +175,7 @@ def next_frame_by_either(window: Window, search: FrameSearch) -> bool:
     if origin + period + margin > size:
         return False
     for listener in (relay, source):
-        near = origin + (listener.preamble_at - 1) * sps
-        peak = strongest(x, near, peak_width, listener.preamble, listener.pulse)
-        lock_at_peak(window, peak, listener)
+        _lock_near(window, origin, listener)
     is_stronger = relay.sync.levels.gain > source.sync.levels.gain
     state.last_origin = relay.sync.timing.origin if is_stronger else source.sync.timing.origin
     state.stage = EXPECTING

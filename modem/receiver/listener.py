@@ -26,7 +26,7 @@ class Listener(NamedTuple):
     preamble: Preamble
     preamble_at: int  # symbols into the frame
     pulse: Pulse
-    tracks: bool  # False where a `BurstReceiver` reads the symbols, and the loops have no work
+    tracks: bool  # False where a `Receiver` reads the symbols, and the loops have no work
     slicer: Slicer
     phase_detector: PhaseDetector
     symmetry: int  # the points look the same after 1 / symmetry of a turn
@@ -93,7 +93,7 @@ def lock_at_origin(window: Window, origin: int, listener: Listener) -> None:
 
 @inline
 def needs_frequency(listener: Listener, until: int) -> bool:
-    """Whether the loops need `burst.search_frequency` first, to follow a burst until that time."""
+    """Whether the loops need `flat.search_frequency` first, to follow a burst until that time."""
     return listener.tracks and may_slip(listener.sync.carrier, listener.symmetry, until)
 
 

@@ -266,7 +266,7 @@ class DestinationStage(ReceivingStage):
         for row in np.flatnonzero(~frames.contents.ok)[: watch.room].tolist():
             word = frames.words[row] if frames.codewords[row] else None
             start = int(frames.starts[row])
-            watch.look(window, start, frames.sender, word, frames.channels.get(row))
+            watch.look(window, start, frames.sender, word, frames.equalised.get(row))
 
     def _annotate(self, recorder: Recorder, frames: Frames) -> None:
         rows = frames.starts, frames.contents.ok.tolist(), frames.contents.sequences.tolist()

@@ -199,6 +199,7 @@ class Direct(Table):
     zeta: Real | None = Field(None, ge=0, le=1)
     interference: Annotated[Literal["real", "ideal"], Word] = "real"
     combining: bool = False
+    redundancy: Annotated[Literal["incremental", "chase"], Word] = "incremental"
 
 
 class Path(Table):

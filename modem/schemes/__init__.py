@@ -2,14 +2,13 @@
 
 import copy
 import functools
-import itertools
 from dataclasses import replace
 
 from modem.errors import InputError
 from modem.frame.layout import Layout
-from modem.frame.plugin_use import acting, plugin_conflicts
-from modem.frame.refusals import conflicts
-from modem.frame.shaping import shaping_conflicts
+from modem.frame.plugin_use import acting, check_plugins
+from modem.frame.refusals import DETECTOR_WITH_THRESHOLD, FRAME_TOO_LONG, NO_SUCH_CODE, refuse
+from modem.phy.fec.catalogue import NoSuchCodeError
 from modem.plugins.plugin import Plugins
 from modem.scenario.keys import changed
 from modem.scenario.model import Scenario
@@ -44,19 +43,16 @@ def as_run(scenario: Scenario) -> Scenario:
 def scheme_of(scenario: Scenario) -> Scheme:
     """The scenario's scheme with its frame laid out, or the first reason to refuse it."""
     scheduled = SCHEDULES[scenario.relay.schedule]
-    plain = kind_of(scenario) is not scheduled
-    refusals = [] if plain else scheduled.refuses(scenario)
-    scenario = as_run(scenario)
-    for reason in itertools.chain(conflicts(scenario), shaping_conflicts(scenario), refusals):
-        raise InputError(reason)
-    scheme = Conventional(scenario, scheduled) if plain else scheduled(scenario)
-    for reason in silence.refusals(scheme):
-        raise InputError(reason)
+    given, scenario = scenario, as_run(scenario)
+    refuse(given, scenario.relay.forwarding)
+    try:
+        is_plain = kind_of(scenario) is not scheduled
+        scheme = Conventional(scenario, scheduled) if is_plain else scheduled(scenario)
+    except NoSuchCodeError as error:
+        raise NO_SUCH_CODE.error(which=error) from None
+    silence.refuse(scheme)
     if scheme.layout.frame_samples > MAX_FRAME_SAMPLES:
-        raise InputError(
-            f"a frame would be {scheme.layout.frame_samples:,} samples long, and the limit is "
-            f"{MAX_FRAME_SAMPLES:,}: make the frame shorter, or lower the samples a symbol"
-        )
+        raise FRAME_TOO_LONG.error(samples=scheme.layout.frame_samples, limit=MAX_FRAME_SAMPLES)
     return scheme
 
 
@@ -64,13 +60,9 @@ def scheme_with(scenario: Scenario, plugins: Plugins) -> Scheme:
     """The scheme whose nodes have the user's parts in them, or the first reason to refuse those."""
     scheme = scheme_of(scenario)
     plugins = acting(scheme.layout, plugins)
-    for reason in plugin_conflicts(scheme.layout, plugins):
-        raise InputError(reason)
+    check_plugins(scheme.layout, plugins)
     if "detector" in plugins and scenario.destination.detector == "threshold":
-        raise InputError(
-            "a detector's LLRs are for the trellis search, and the threshold detector takes none: "
-            "unset destination.detector"
-        )
+        raise DETECTOR_WITH_THRESHOLD.error()
     if plugins:
         scheme = copy.copy(scheme)
         scheme.layout = replace(scheme.layout, plugins=plugins)

@@ -164,10 +164,5 @@ class Scheduled(Scheme):
 
     @staticmethod
     @abstractmethod
-    def refuses(scenario: Scenario) -> Iterator[str]:
-        """The reasons why the scheme can't serve these settings."""
-
-    @staticmethod
-    @abstractmethod
     def baseline_bits(scenario: Scenario) -> int:
         """The bits in the conventional frame that this scheme is set against."""

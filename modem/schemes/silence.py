@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from modem.estimates.prediction import Snrs
+from modem.frame.refusals import SILENT_POINT
 from modem.notes import Kind, Note
 from modem.phy.modulation.constellations import Constellation
 from modem.scenario.model import HOPS
@@ -22,8 +23,9 @@ POINT_AT_ZERO = Kind(
 )
 
 
-def refusals(scheme: Scheme) -> Iterator[str]:
-    return (note.text() for note in _losses(scheme, _REFUSED_FROM))
+def refuse(scheme: Scheme) -> None:
+    for note in _losses(scheme, _REFUSED_FROM):
+        raise SILENT_POINT.error(**note.facts)
 
 
 def warnings(scheme: Scheme) -> Iterator[Note]:

@@ -26,7 +26,6 @@ def kinds(scenario):
         ("default", {"multipath": ECHO}, notes.NO_EQUALISER),
         ("conventional", {"multipath": ECHO}, notes.NO_EQUALISER),
         ("coded", {"multipath": ECHO, "receiver__equaliser": "none"}, notes.NO_EQUALISER),
-        ("coded", DIRECT | {"multipath": ECHO, "direct__combining": True}, notes.NO_EQUALISER),
         ("coded", {"multipath": [[0, 0, 0], [13, -10, 0]]}, notes.ECHOES_TOO_LATE),
         ("coded", {"multipath": [[0, -10, 0], [9, 0, 0]]}, notes.ECHOES_TOO_LATE),
         ("coded", {"multipath": [[delay, 0, 0] for delay in (0, 2, 4, 6)]}, notes.NO_STRONG_PATH),
@@ -44,6 +43,7 @@ def test_beyond_a_limit_a_run_warns(base, keys, kind):
     [
         {"multipath": [[0, -10, 0], [8, 0, 0], [20, -10, 0]]},
         RAYLEIGH | {"doppler": 0.004, "frame__pilot_spacing": 25},
+        DIRECT | {"relay_destination__multipath": ECHO, "direct__combining": True},
         {"multipath": "tdl-a", "delay_spread_symbols": 0.3, "doppler": 1e-3} | PILOTS,
     ],
 )
@@ -56,8 +56,7 @@ def test_within_the_limits_nothing_is_said_and_frames_arrive(keys):
 @pytest.mark.parametrize(
     ("base", "keys", "reason"),
     [
-        ("conventional", PILOTS, "wait for a whole burst"),
-        ("coded", PILOTS | DIRECT | {"direct__combining": True}, "can't use pilots"),
+        ("mixed", PILOTS | {"frame__scheme": "conventional"}, "two streams has no place"),
         ("coded", PILOTS | {"relay__turnaround_symbols": 0.75}, "one-symbol pilots"),
         ("coded", {"waveform__pulse": "half-sine", "waveform__samples_per_symbol": 2}, "rectangle"),
     ],

@@ -72,6 +72,7 @@ VALUES = {
     "zeta": (1, 0.1),
     "interference": ("ideal", "real"),
     "combining": (True, False),
+    "redundancy": ("chase", "incremental"),
     "power_db": (43, 44),
     "exponent": (2.2, 2.3),
     "d": (11, 12),

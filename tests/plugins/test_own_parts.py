@@ -37,7 +37,7 @@ def assert_same_on_the_waterfall(ours, theirs):
         (link(1.0, "conventional", **NR), ["fec.code"]),
         (link(1.0, "conventional", **NR), ["source_relay.code"]),
         (link(1.0, "conventional", **NR), ["relay_destination.code"]),
-        (link(1.2, "conventional", **NR, frame__pilot_spacing=32), ["fec.code"]),
+        (link(1.0, "conventional", **NR, frame__pilot_spacing=32), ["fec.code"]),
         (link(1.6, "conventional", fec__code="turbo", source_relay__snr_db=20), ["fec.code"]),
         (link(10, "coded", **SHORT), ["fec.code"]),
         (

@@ -1,7 +1,5 @@
 """The coded schedule. test_relay.py checks that its relay is causal and half-duplex."""
 
-import itertools
-
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -13,12 +11,12 @@ from modem.diagnosis.advice import advice
 from modem.nodes.channels import hop_delay_samples, lead_in_samples
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL
 from modem.phy.soft_symbols import SoftSymbols
+from modem.receiver.decode import Decoder
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 from modem.schemes import conventional_layout, layout_of
 from modem.schemes.coded.payload import Payload
 from modem.schemes.coded.scheme import BASELINE_LACKS_NR
-from modem.schemes.coded.switching import relay_sends
 from modem.schemes.coded.word import WordCode
 
 CODED = link(None, "coded")
@@ -158,9 +156,8 @@ def test_a_word_beyond_the_tails_reach_still_gives_a_frame(extra):
     payload.send(bits, slots, frame)
     heard = frame[4 * LAYOUT.first_slot :: 4].copy()
     assert np.array_equal(heard != 0, slots)
-    assert np.array_equal(
-        payload.read(payload.pick(SoftSymbols.in_noise(heard, 0.01), slots)), bits
-    )
+    own = SoftSymbols.in_noise(heard[slots == 1], 0.01).resized(payload.symbols)
+    assert np.array_equal(Decoder(payload.flow, payload.signal, {}).decode(own)[0], bits)
 
 
 def test_the_tail_holds_four_standard_deviations():
@@ -169,21 +166,6 @@ def test_the_tail_holds_four_standard_deviations():
     tail = slots[:, LAYOUT.word.slots :]
     assert (slots.sum(axis=1) == LAYOUT.one_symbols).all()
     assert 7 < tail.shape[1] / tail.sum(axis=1).std() < 10
-
-
-@pytest.mark.parametrize("lost_slots", [0, 1, 2])
-def test_slot_ratios_behind_a_turnaround_match_brute_force(lost_slots):
-    whole, first, prior = np.random.default_rng(0).normal(0, 2, (3, 8)).astype(np.float32)
-    chances = np.zeros((2, 8))
-    for sends in itertools.product((0, 1), repeat=8):
-        score = prior @ sends
-        place = 0
-        for k, on in enumerate(sends):
-            place = (place + 1) * on
-            score += first[k] * (place == lost_slots + 1) + whole[k] * (place > lost_slots + 1)
-        chances[sends, range(8)] += np.exp(score)
-    expected = np.log(chances[1] / chances[0]) - prior
-    np.testing.assert_allclose(relay_sends(whole, first, prior, lost_slots), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize(

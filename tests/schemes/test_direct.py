@@ -101,7 +101,7 @@ def test_over_rayleigh_fading_it_lies_within_2_5_db_of_the_outage(combining):
 
 @SCHEMES
 def test_blocks_replays_and_three_processes_give_the_same_counts(scheme, tmp_path):
-    scenario = rayleigh(5, scheme=scheme, fec__word_rate=0.05)
+    scenario = rayleigh(5, scheme=scheme, fec__word_rate=0.05 if scheme == "signal-time" else None)
     whole = modem.run(scenario, frames=60, record=tmp_path / "taps", in_process=True)
     assert 0 < whole.frames_ok < whole.frames_sent
     for block_samples in (211, 4099):
@@ -150,7 +150,6 @@ def test_it_works_with_other_settings(settings):
         ({"fec__code": "turbo", "fec__rate": "1/2"}, "one NR LDPC codeword"),
         ({"relay__schedule": "sense"}, "the paper's scheme has no combining"),
         ({"relay__schedule": "sense", "relay__forwarding": "regenerate"}, "more of the codeword"),
-        ({"relay__turnaround_symbols": 0.25}, "a turnaround leaves silent"),
         ({"source_relay__rate": 1.2}, "Only the second hop's"),
         ({"relay_destination__rate": 1.2, "combining": False}, "with direct.combining"),
         ({"relay_destination__rate": 21}, "up to 20"),

@@ -66,6 +66,13 @@ MODES = {
     "conventional, echoes": link(**CONVENTIONAL | ECHOES),
     "coded, mobile": link(28, **MOBILE),
     "conventional, mobile": link(28, frame__scheme="conventional", **MOBILE),
+    "coded, mobile, turnaround": link(40, relay__turnaround_symbols=0.5, **MOBILE),
+    "coded, combining, everything": link(28, relay__turnaround_symbols=0.25, **MOBILE | COMBINING),
+    "conventional, combining, pilots": link(28, **CONVENTIONAL | COMBINING | MOBILE),
+    "regenerate, pilots": link(base="conventional", frame__pilot_spacing=16, **SMALL | ECHOES),
+    "amplify, pilots": link(
+        base="conventional", relay__forwarding="amplify", frame__pilot_spacing=16, **SMALL
+    ),
     "half-sine": link(**SMALL | HALF_SINE),
     "coded, half-sine, pilots": link(28, relay__turnaround_symbols=0.25, **MOBILE | HALF_SINE),
 }

@@ -9,10 +9,12 @@ import numpy as np
 from modem.frame.layout import MARKS
 from modem.nodes.channels import ChannelNode, hop_delay_samples, lead_in_samples
 from modem.phy.modulation.demapping import presence
-from modem.phy.taps.lmmse import equation_of, lmmse
-from modem.phy.taps.model import BLOCK, PAD, MovingChannel
+from modem.phy.taps.equation import equation_of
+from modem.phy.taps.lmmse import lmmse
+from modem.phy.taps.model import BLOCK, PAD, MovingChannel, Taps
+from modem.receiver.decode import Decoder
 from modem.receiver.listener import pulse_of
-from modem.receiver.sighting import Timetable, observed_of
+from modem.receiver.observe import observed_of, prior_of
 from modem.scenario.keys import changed
 from modem.schemes import layout_of
 from modem.schemes.coded.payload import Payload
@@ -29,6 +31,7 @@ class ToldReceiver:
         self.layout = layout = layout_of(scenario)
         self.sender = sender
         self.payload = Payload(layout, sender)
+        self.decoder = Decoder(self.payload.flow, self.payload.signal, {})
         self.first = layout.relay_preamble_at if sender == "relay" else 0
         self.channel = ChannelNode(scenario, layout, hop)
         self.twin = ChannelNode(scenario, layout, hop)
@@ -67,17 +70,20 @@ class ToldReceiver:
         shares = np.ones(count, np.float32)
         shares[first_slot : first_slot + layout.air_slots] = heard
         shares[self.values.size :] = 0
-        timetable = Timetable(shares, sends, first_slot + layout.pilot_places(self.sender))
+        pilots = first_slot + layout.pilot_places(self.sender)
+        preamble = np.arange(layout.preamble_symbols)
+        prior = prior_of(self.sender, self.payload.signal, sends, preamble, pilots)
         values = np.pad(self.values, (0, count - self.values.size))
-        observed = observed_of(values, timetable, self.sender, layout.preamble_symbols)
+        observed = observed_of(values, shares, (prior,))
         powers = np.mean(np.abs(self.knots) ** 2, axis=1)
         kept = (powers > FAINTEST_TAP) | (powers == powers.max())
         missing = observed.blocks - self.knots.shape[1] - 1
         knots = np.pad(self.knots[kept].astype(complex), ((0, 0), (1, missing)), "edge")
         still = np.zeros(observed.values.size)
-        channel = MovingChannel(LAGS[kept], knots, np.zeros(observed.blocks), still, 0j, 1.0)
-        equation = equation_of(observed, channel.scaled(1 / observed.scale))
-        return lmmse(equation, observed.known, observed.busy).symbols.take(PAD + places)
+        taps = Taps(LAGS[kept], knots / observed.scale, np.zeros(knots.shape), still)
+        channel = MovingChannel((taps,), 0j, observed.scale**-2, np.zeros(observed.blocks))
+        symbols = lmmse(equation_of(observed, channel), observed.unknowns).symbols
+        return symbols.spread(observed.data[0][0], still.size).take(PAD + places)
 
     def word(self, words):
         sign = 1 if self.sender == "relay" else -1
@@ -86,7 +92,8 @@ class ToldReceiver:
 
     def bits(self, word, heard=True):
         symbols = self.equalise(word == MARKS[self.sender], heard)
-        return self.payload.read(self.payload.pick(symbols, word))
+        own = symbols.take(np.flatnonzero(word == MARKS[self.sender]))
+        return self.decoder.decode(own.resized(self.payload.symbols))[0]
 
 
 def told_fer(scenario, frames):

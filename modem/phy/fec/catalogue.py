@@ -29,6 +29,10 @@ _KINDS: dict[str, type[Code]] = {
 }
 
 
+class NoSuchCodeError(InputError):
+    """A code has no such rate, modulation or size."""
+
+
 @functools.lru_cache(maxsize=64)
 def make_code(
     code: str,
@@ -83,43 +87,51 @@ def _check(
 ) -> None:
     if code not in RATES:
         known = ", ".join(RATES)
-        raise InputError(f"unknown code {code!r}: the codes are {known}.{suggestion(code, RATES)}")
+        raise NoSuchCodeError(
+            f"unknown code {code!r}: the codes are {known}.{suggestion(code, RATES)}"
+        )
     if code == "nr-ldpc":
         _check_nr(rate, modulation)
     elif rate not in RATES[code]:
-        raise InputError(f"code {code!r} has no rate {rate!r}: it has {', '.join(RATES[code])}")
+        raise NoSuchCodeError(
+            f"code {code!r} has no rate {rate!r}: it has {', '.join(RATES[code])}"
+        )
     if code == "tcm":
         _check_tcm(rate, modulation, states)
     if states is not None and code != "tcm":
-        raise InputError(f"states is for code 'tcm' only, not for {code!r}")
+        raise NoSuchCodeError(f"states is for code 'tcm' only, not for {code!r}")
     if block_bits is not None and code != "ldpc":
-        raise InputError(f"block_bits is for code 'ldpc' only, not for {code!r}")
+        raise NoSuchCodeError(f"block_bits is for code 'ldpc' only, not for {code!r}")
     if block_bits is not None and block_bits not in BLOCK_BITS:
         lengths = ", ".join(map(str, BLOCK_BITS))
-        raise InputError(f"no LDPC code has block_bits = {block_bits}: the lengths are {lengths}")
+        raise NoSuchCodeError(
+            f"no LDPC code has block_bits = {block_bits}: the lengths are {lengths}"
+        )
 
 
 def _check_tcm(rate: str, modulation: str, states: int | None) -> None:
     if modulation not in RATE_OF:
-        raise InputError(f"code 'tcm' is built on the points of 8psk or 16qam, not {modulation}")
+        raise NoSuchCodeError(
+            f"code 'tcm' is built on the points of 8psk or 16qam, not {modulation}"
+        )
     if rate != RATE_OF[modulation]:
-        raise InputError(
+        raise NoSuchCodeError(
             f"code 'tcm' adds one bit to each symbol, so on {modulation} its rate is"
             f" {RATE_OF[modulation]}, not {rate}"
         )
     if states not in (None, *STATES):
-        raise InputError(f"code 'tcm' has 8 or 64 states, not {states}")
+        raise NoSuchCodeError(f"code 'tcm' has 8 or 64 states, not {states}")
 
 
 def _check_nr(rate: str, modulation: str) -> None:
     try:
         bits_in, bits_out = rate_terms(rate)
     except (ValueError, ZeroDivisionError):
-        raise InputError(
+        raise NoSuchCodeError(
             f"a rate is a fraction or a decimal, as 3/4 or 0.75, not {rate!r}"
         ) from None
     if not bits_out <= 20 * bits_in <= 19 * bits_out:
-        raise InputError(f"code 'nr-ldpc' has no rate {rate!r}: it has any from 0.05 to 0.95")
+        raise NoSuchCodeError(f"code 'nr-ldpc' has no rate {rate!r}: it has any from 0.05 to 0.95")
     if modulation not in BITS_PER_SYMBOL:
         known = ", ".join(BITS_PER_SYMBOL)
-        raise InputError(f"code 'nr-ldpc' has no bit order for {modulation!r}: it has {known}")
+        raise NoSuchCodeError(f"code 'nr-ldpc' has no bit order for {modulation!r}: it has {known}")

@@ -12,6 +12,10 @@ each code block and in this order:
 
 A schedule's time bits reach the destination as known bits. They are the first weak information
 bits, and count towards the repeats. All of this is frame format: a change breaks old captures.
+
+That part is mostly parity, and can't be decoded unless the source's is heard too. For Chase
+combining the relay sends the codeword from its start, as the source did. That gains less from a
+strong direct path, and needs none.
 """
 
 from fractions import Fraction
@@ -68,7 +72,12 @@ class SplitCodeword:
     """A *place* is an index into the code blocks, laid end to end."""
 
     def __init__(
-        self, first: NrLdpc, relay_bits: int, relay_bits_per_symbol: int, time_bits: int = 0
+        self,
+        first: NrLdpc,
+        relay_bits: int,
+        relay_bits_per_symbol: int,
+        time_bits: int = 0,
+        chases: bool = False,
     ) -> None:
         self._first = first
         repeats = _repeats(first, relay_bits, relay_bits_per_symbol, time_bits)
@@ -78,7 +87,8 @@ class SplitCodeword:
             return list(np.diff(shares(bits, first.codewords)).tolist())
 
         sizes = map(per_block, (relay_bits, time_bits, references, repeats))
-        blocks = [self._plan(block, *size) for block, size in enumerate(zip(*sizes, strict=True))]
+        plan = self._plan_chase if chases else self._plan
+        blocks = [plan(block, *size) for block, size in enumerate(zip(*sizes, strict=True))]
         known, sent = zip(*blocks, strict=True)
         last = max(int(places.max(initial=0)) for places in sent)
         self._matrix = first.matrix_for(max(last, int(first.sent_places[1].max())))
@@ -115,6 +125,17 @@ class SplitCodeword:
         room = max(relay_bits - strongest.size - repeated.size - core.size, 0)
         lists = strongest, repeated, parity[~is_sent][:room], core, rest, parity[is_sent]
         return known, np.resize(np.concatenate(lists), relay_bits)
+
+    def _plan_chase(
+        self, block: int, relay_bits: int, time_bits: int, *_: int
+    ) -> tuple[Indices, Indices]:
+        """The time bits shorten the code. What is left of it is rate matched as any NR block is."""
+        first = self._first
+        info_bits = int(first.edges[block + 1] - first.edges[block])
+        unknown, known = np.split(np.arange(info_bits), [info_bits - time_bits])
+        if relay_bits - unknown.size >= first.z:
+            unknown = unknown[first.punctured :]
+        return known, np.resize(np.append(unknown, first.parity_places), relay_bits)
 
     def _end_to_end(self, by_block: tuple[Indices, ...]) -> Indices:
         return np.concatenate([p + block * self._block_bits for block, p in enumerate(by_block)])

@@ -115,14 +115,15 @@ def fit_clock(
     return ClockFit(clock, Estimate(line.drift, max(variance, alone / MEMORY_FRAMES)))
 
 
-def strongest_delay(burst: Burst, near: int) -> tuple[float, float]:
+def strongest_delay(burst: Burst, near: int, cut: bool = False) -> tuple[float, float]:
     """The delay with the most energy, within half a symbol of `near`, and a symbol's energy there.
 
     The energy E repeats with each symbol of delay. From four delays a quarter of one apart,
 
         delay = angle(sum(E[i] exp(j 2 pi i / 4))) / 2 pi  symbols
 
-    This is the square-law estimator of Oerder and Meyr (1988). It needs no first guess.
+    This is the square-law estimator of Oerder and Meyr (1988). It needs no first guess. Where only
+    some pulses are cut, E falls faster on the late side, so the best of the four is taken.
     """
     sps = burst.pulse.samples_per_symbol
     starts, each = burst.slots
@@ -133,6 +134,8 @@ def strongest_delay(burst: Burst, near: int) -> tuple[float, float]:
     clocks = (SymbolClock(near + float(quarter) * sps / 4, 0.0) for quarter in quarters)
     energies = np.array([energy(matched_filter(burst, clock)) for clock in clocks])
     turns = np.angle(energies @ np.exp(0.5j * np.pi * quarters)) / (2 * np.pi)
+    if cut:
+        turns = quarters[energies.argmax()] / 4
     return near + float(turns) * sps, float(energies.max()) / burst.slots.symbols
 
 

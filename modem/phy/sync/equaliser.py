@@ -1,7 +1,7 @@
 """From the matched filter's output and a channel estimate to soft symbols.
 
-The channel is one tap, whose phase moves: y[k] = share[k] * gain * exp(j phase(t[k])) * x[k] + dc
-+ noise. So the equaliser is one complex division a symbol.
+The channel is one tap, whose phase moves: y[k] = share[k] * (gain * exp(j phase(t[k])) * x[k]
++ dc) + noise. So the equaliser is one complex division a symbol.
 """
 
 from typing import NamedTuple
@@ -13,9 +13,6 @@ from modem.jit import kernel
 from modem.phy.soft_symbols import ERASED, SoftSymbols
 from modem.phy.sync.frequency_search import Carrier
 from modem.phy.vectors.phasor import f32, phasor, scaled
-
-# A symbol of which no more was heard is erased: the error in its share would outweigh it.
-FAINTEST_SHARE = 0.1
 
 
 class Filtered(NamedTuple):
@@ -29,7 +26,7 @@ class Filtered(NamedTuple):
         return Filtered._make(array.take(places) for array in self)
 
 
-class ChannelEstimate(NamedTuple):
+class FlatChannel(NamedTuple):
     gain: float
     carrier: Carrier
     dc: complex  # what the matched filter left of it
@@ -40,15 +37,11 @@ class ChannelEstimate(NamedTuple):
         return self.gain**2 / self.noise
 
 
-def equalise(filtered: Filtered, channel: ChannelEstimate) -> SoftSymbols:
+def equalise_flat(filtered: Filtered, channel: FlatChannel) -> SoftSymbols:
     """Each symbol at unit gain. Its noise variance is N0 / (gain^2 * share)."""
     carrier = channel.carrier
     phases = np.empty(filtered.times.size, np.float32)
-    if carrier.phases.size == 1:
-        phases.fill(carrier.phases[0] % (2 * np.pi))
-    else:
-        knots = carrier.step * np.arange(carrier.phases.size)
-        phases[:] = np.interp(filtered.times, knots, carrier.phases)
+    phases[:] = carrier.wander(filtered.times)
     soft = SoftSymbols(np.empty_like(filtered.symbols), np.empty_like(phases))
     levels = f32(1 / channel.gain), np.complex64(channel.dc), f32(1 / channel.snr)
     _divide(filtered, carrier.frequency, phases, levels, soft)
@@ -66,8 +59,8 @@ def _divide(
     symbols, times, shares = filtered
     inverse_gain, dc, noise = levels
     for k in range(symbols.size):
-        scale = inverse_gain / shares[k] if shares[k] > FAINTEST_SHARE else f32(0)
+        scale = inverse_gain / shares[k] if shares[k] > 0 else f32(0)
         turn = phasor(-(frequency * times[k] + phases[k]))
-        soft.values[k] = (symbols[k] - dc) * scaled(turn, scale)
+        soft.values[k] = (symbols[k] - scaled(dc, shares[k])) * scaled(turn, scale)
     for k in range(symbols.size):
-        soft.noise[k] = noise / shares[k] if shares[k] > FAINTEST_SHARE else ERASED
+        soft.noise[k] = noise / shares[k] if shares[k] > 0 else ERASED

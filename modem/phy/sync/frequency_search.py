@@ -21,7 +21,7 @@ from modem.jit import kernel
 from modem.phy.modulation.constellations import Signal
 from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.sync.folding import fold, likelihood_weights, order_of
-from modem.phy.vectors.phasor import f32, phasor, power, scaled
+from modem.phy.vectors.phasor import f32, phasor, phasors, power, scaled
 
 _SEARCHED_SIGMAS = 4.5  # the prior leaves 7e-6 outside
 # The tone is summed in blocks before the FFT. At the edge of the search it turns by this many
@@ -51,6 +51,16 @@ class Carrier(NamedTuple):
     def phase_at(self, time: float) -> float:
         """For a time at the end of the burst."""
         return float(self.frequency * time + self.phases[-1])
+
+    def wander(self, times: Reals) -> Doubles:
+        """The phase at those times less the frequency's part, or one for them all."""
+        if self.phases.size == 1:
+            return self.phases % (2 * np.pi)
+        return np.interp(times, self.step * np.arange(self.phases.size), self.phases)
+
+    def taken_out_of(self, symbols: SoftSymbols, times: Reals) -> SoftSymbols:
+        turns = phasors(-(times * np.float64(self.frequency) + self.wander(times)))
+        return symbols._replace(values=symbols.values * turns)
 
 
 class _Peak(NamedTuple):

@@ -133,8 +133,10 @@ def _strongest(sums: Reals, first: int, count: int) -> int:
 
 
 @inline
-def strongest(x: Samples, start: int, count: int, preamble: Preamble, pulse: Pulse) -> int:
-    """The position of the best match among `count` from `start`.
+def strongest(
+    x: Samples, start: int, count: int, preamble: Preamble, pulse: Pulse
+) -> tuple[int, float]:
+    """The position of the best match among `count` from `start`, and its statistic.
 
     It goes by the correlation coefficient. The correlation alone would favour a position that takes
     in a symbol of a far stronger sender.
@@ -143,7 +145,8 @@ def strongest(x: Samples, start: int, count: int, preamble: Preamble, pulse: Pul
     sums = preamble.sums
     for i in range(count):
         sums[0, i] = sums[0, i] / sums[1, i] if sums[1, i] > 0 else 0
-    return start + _strongest(sums, 0, count)
+    best = _strongest(sums, 0, count)
+    return start + best, float(sums[0, best])
 
 
 @inline

@@ -1,5 +1,7 @@
-"""What a receiver has of a burst, and what it believes of the channel."""
+"""What a receiver has of a frame, and what it believes of the channel."""
 
+import functools
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +9,8 @@ from numpy.typing import NDArray
 
 from modem.arrays import Doubles, Indices, Reals, Samples
 from modem.jit import kernel
-from modem.phy.vectors.phasor import f32, phasor, scaled
+from modem.phy.modulation.constellations import Signal
+from modem.phy.vectors.phasor import f32, scaled
 
 Complexes = NDArray[np.complex128]
 
@@ -15,29 +18,69 @@ Complexes = NDArray[np.complex128]
 BLOCK = 16
 # The taps may lie this many symbols before and after the path that the preamble was found by.
 LAGS = np.arange(-8, 13)
-PAD = 16  # zeros at both ends of a burst's arrays, so that no lag leaves them
+PAD = 16  # zeros at both ends of a frame's arrays, so that no lag leaves them
+# Under this SNR, a sender's own symbols often give a wrong carrier, and taps that run away.
+CLEAR_SNR = 4.0
 _LEAST_GAIN = 1e-18  # so that digital silence divides nothing by zero
 
 
-class Observed(NamedTuple):
-    """A value for each symbol from the preamble's first on, with `PAD` zeros around them."""
+class SymbolPrior(NamedTuple):
+    """What is known of one sender's symbols before they are heard. Arrays are as `Observed`'s."""
+
+    sender: str
+    signal: Signal
+    known: Samples  # the preamble and the pilots, and 0 elsewhere
+    busy: Reals  # the chance that it sent data here
+    preamble: Indices  # places
+    pilots: Indices
+
+    @property
+    def times(self) -> Reals:
+        """Of every place, in symbols from the middle of the preamble."""
+        centre = (self.preamble[0] + self.preamble[-1]) / 2
+        return np.arange(self.busy.size, dtype=f32) - f32(centre)
+
+
+class Unknowns(NamedTuple):
+    """The symbols that may hold data, numbered by their time and then by their sender."""
+
+    known: Samples  # [sender, place]
+    may_send: Reals  # [sender, place]: 1 where the sender is not surely silent
+    numbers: Indices  # [sender, place], or -1
+    positions: Indices  # [number]: place * senders + sender
+    amplitudes: Reals  # [number]: the root of the mean power, silences included
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A value for each symbol from the first preamble on, with `PAD` zeros around them."""
 
     values: Samples  # the matched filter's, divided by the share and by `scale`
     shares: Reals  # of each pulse's energy that was heard; 0 where the receiver was deaf
-    known: Samples  # the preamble and the pilots, and 0 elsewhere
-    busy: Reals  # the chance that a symbol of the payload was sent here
-    preamble_symbols: int
-    pilots: Indices  # their places in these arrays
+    priors: tuple[SymbolPrior, ...]
     scale: float  # the RMS of what was heard
 
     @property
     def blocks(self) -> int:
         return self.values.size // BLOCK
 
-    @property
-    def times(self) -> Reals:
-        """In symbols from the middle of the preamble."""
-        return np.arange(self.values.size, dtype=f32) - f32(PAD + (self.preamble_symbols - 1) / 2)
+    @functools.cached_property
+    def unknowns(self) -> Unknowns:
+        known = np.array([prior.known for prior in self.priors])
+        powers = np.array([prior.busy * f32(prior.signal.power) for prior in self.priors])
+        in_time = powers.T.ravel()
+        positions = np.flatnonzero(in_time > 0)
+        numbers = np.full(in_time.size, -1)
+        numbers[positions] = np.arange(positions.size)
+        numbers = np.ascontiguousarray(numbers.reshape(-1, len(powers)).T)
+        may_send = np.asarray((powers > 0) | (known != 0), f32)
+        return Unknowns(known, may_send, numbers, positions, np.sqrt(in_time[positions]))
+
+    @functools.cached_property
+    def data(self) -> list[tuple[Indices, Indices]]:
+        """For each sender, the places of its unknowns, and their numbers."""
+        places = [np.flatnonzero(numbers >= 0) for numbers in self.unknowns.numbers]
+        return [(own, row[own]) for own, row in zip(places, self.unknowns.numbers, strict=True)]
 
 
 def padded(values: np.ndarray, kind: type) -> np.ndarray:
@@ -47,13 +90,13 @@ def padded(values: np.ndarray, kind: type) -> np.ndarray:
     return out
 
 
-class MovingChannel(NamedTuple):
+class Taps(NamedTuple):
+    """One sender's channel."""
+
     lags: Indices  # in symbols, rising
     knots: Complexes  # [tap, block]
-    errors: Doubles  # [block]: the variance of all the taps' estimates together
+    variances: Doubles  # [tap, block]: of the knots' errors
     phases: Doubles  # [symbol]: the carrier's
-    dc: complex
-    noise: float  # N0, with all else that the taps don't explain
     moves: bool = False  # whether a tap clearly does
 
     @property
@@ -65,10 +108,6 @@ class MovingChannel(NamedTuple):
     def gain(self) -> float:
         """The root of the mean power of all taps."""
         return max(float(self.powers.sum()) ** 0.5, _LEAST_GAIN)
-
-    @property
-    def snr(self) -> float:
-        return self.gain**2 / self.noise
 
     @property
     def frequency(self) -> float:
@@ -83,54 +122,43 @@ class MovingChannel(NamedTuple):
         return float(powers.sum() - powers.max())
 
     @property
-    def mean_taps(self) -> Complexes:
-        """Over the burst, each against the strongest one's phase of the moment."""
+    def lagging_power(self) -> float:
+        """Of all taps but that of lag 0, which is the only one that a flat channel has."""
+        return float(self.powers[self.lags != 0].sum())
+
+    @property
+    def means(self) -> Complexes:
+        """Over the frame, each against the strongest one's phase of the moment."""
         turns = np.exp(-1j * np.angle(self.knots[self.powers.argmax()]))
         return np.asarray(np.mean(self.knots * turns, axis=1))
 
     @property
     def swing_db(self) -> float:
-        """The standard deviation over the burst of all the taps' power."""
+        """The standard deviation over the frame of all the taps' power."""
         levels = np.sum(self.knots.real**2 + self.knots.imag**2, axis=0)
         return float(np.std(10 * np.log10(levels + _LEAST_GAIN**2)))
 
-    def scaled(self, factor: float) -> "MovingChannel":
+    def scaled(self, factor: float) -> "Taps":
         """For values that are that many times larger."""
-        return self._replace(
-            knots=self.knots * factor,
-            errors=self.errors * factor**2,
-            dc=self.dc * factor,
-            noise=self.noise * factor**2,
-        )
-
-    def taps(self) -> Samples:
-        """[tap, symbol]."""
-        taps = np.empty((self.lags.size, self.knots.shape[1] * BLOCK), np.complex64)
-        _between_knots(self.knots, taps)
-        return taps
+        return self._replace(knots=self.knots * factor, variances=self.variances * factor**2)
 
 
-def without_carrier(values: Samples, dc: complex, phases: Doubles) -> Samples:
-    out = np.empty_like(values)
-    _turn_back(values, np.complex64(dc), phases, out)
-    return out
+class MovingChannel(NamedTuple):
+    taps: tuple[Taps, ...]  # for each of the priors
+    dc: complex
+    noise: float  # N0, with all else that the taps don't explain
+    excess: Doubles  # [block]: the noise beyond that, in stretches where the taps are off
 
 
 @kernel
-def _turn_back(values: Samples, dc: np.complex64, phases: Doubles, out: Samples) -> None:
-    for k in range(values.size):
-        out[k] = (values[k] - dc) * phasor(-phases[k])
-
-
-@kernel
-def _between_knots(knots: Complexes, taps: Samples) -> None:
-    """The half blocks at both ends are padding."""
-    for tap in range(len(knots)):
-        taps[tap, : BLOCK // 2] = 0
-        taps[tap, -BLOCK // 2 :] = 0
-        for block in range(knots.shape[1] - 1):
-            first = np.complex64(knots[tap, block])
-            change = np.complex64(knots[tap, block + 1]) - first
-            line = taps[tap, block * BLOCK + BLOCK // 2 :]
-            for k in range(BLOCK):
-                line[k] = first + scaled(change, f32((k + 0.5) / BLOCK))
+def between_knots(knots: Complexes, carrier: Samples, tap: Samples) -> None:
+    """Fill in one tap for every symbol, with its carrier. Half a block at each end is padding."""
+    tap[: BLOCK // 2] = 0
+    tap[-BLOCK // 2 :] = 0
+    for block in range(knots.size - 1):
+        first = np.complex64(knots[block])
+        change = np.complex64(knots[block + 1]) - first
+        line = tap[block * BLOCK + BLOCK // 2 :]
+        turns = carrier[block * BLOCK + BLOCK // 2 :]
+        for k in range(BLOCK):
+            line[k] = (first + scaled(change, f32((k + 0.5) / BLOCK))) * turns[k]

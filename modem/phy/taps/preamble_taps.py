@@ -12,7 +12,7 @@ import numpy as np
 from modem.arrays import Indices
 from modem.phy.sync.estimate import Estimate
 from modem.phy.sync.preamble_fit import frequency_variance
-from modem.phy.taps.model import LAGS, PAD, Complexes, Observed
+from modem.phy.taps.model import LAGS, Complexes, Observed, SymbolPrior
 from modem.phy.taps.refine import LEAST_NOISE
 
 # A lag must explain this many times N0. In noise, one of them all does in 2 % of the preambles.
@@ -28,19 +28,28 @@ class PreambleTaps(NamedTuple):
     noise: float
     frequency: Estimate  # radians a symbol
 
+    @property
+    def snr(self) -> float:
+        return float(np.vdot(self.taps, self.taps).real / self.noise)
+
+    def scaled(self, factor: float) -> "PreambleTaps":
+        """For values that are that many times larger."""
+        noise = self.noise * factor**2
+        return self._replace(taps=self.taps * factor, dc=self.dc * factor, noise=noise)
+
 
 def preamble_taps(
-    observed: Observed, frequency: float, expected: Indices, search: bool
+    observed: Observed, prior: SymbolPrior, frequency: float, expected: Indices, search: bool
 ) -> PreambleTaps:
     """From a rough frequency. Lag 0 and the `expected` ones are fitted whatever their size.
 
     Others are only with `search`.
     """
-    count = observed.preamble_symbols
-    rows = np.arange(PAD, PAD + count)
+    rows = prior.preamble
+    count = rows.size
     times = np.arange(count) - (count - 1) / 2
     heard = observed.values[rows].astype(complex)
-    shifted = observed.known[rows[:, None] - LAGS]
+    shifted = prior.known[rows[:, None] - LAGS]
     most = count // _SYMBOLS_A_TAP
     chosen = list(dict.fromkeys((np.append(0, expected) - LAGS[0]).tolist()))[:most]
     for _ in range(_FREQUENCY_STEPS):

@@ -1,4 +1,4 @@
-"""One round of improving a channel estimate on the burst's own symbols.
+"""One round of improving a channel estimate on the frame's own symbols.
 
 The symbols are equalised and decided softly, to means m with errors of covariance V. With the
 residual r = y - H m, the slope of the log-likelihood along the tap of lag a is
@@ -14,14 +14,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modem.arrays import Doubles, Reals, Samples
+from modem.arrays import Doubles, Indices, Reals, Samples
 from modem.jit import kernel
-from modem.phy.modulation.constellations import Signal
-from modem.phy.taps.lmmse import Equation, equation_of, lmmse
-from modem.phy.taps.model import BLOCK, LAGS, PAD, Complexes, MovingChannel, Observed
+from modem.phy.taps.equation import Equation, Row, equation_of, new_row, read_row
+from modem.phy.taps.lmmse import Solution, lmmse
+from modem.phy.taps.model import (
+    BLOCK,
+    CLEAR_SNR,
+    LAGS,
+    PAD,
+    Complexes,
+    MovingChannel,
+    Observed,
+    Taps,
+    Unknowns,
+)
 from modem.phy.taps.posterior import Beliefs, posterior
 from modem.phy.taps.smoother import SmoothedTap, smooth
-from modem.phy.vectors.phasor import f32, phasor, power, scaled
+from modem.phy.vectors.phasor import f32, power, scaled
 
 # A log-likelihood ratio that noise alone passes less than once in 10,000 tries.
 CLEAR = 10.0
@@ -31,7 +41,7 @@ _LEAST_EXPECTED = 0.15  # and as no less than this where it divides the residual
 _SETTLED = 0.02  # a round that changes the taps by less than this share of N0 is the last
 _STRETCH_BLOCKS = 7  # whose residual scatters by a tenth
 _FAR_OFF = 2.0  # times the median residual
-_MOST_FALL = 8.0  # of N0 in one round
+_MOST_FALL = 4.0  # of N0 in one round. If it falls faster, wrong decisions harden
 # Of the power heard. No constellation needs less, and the straight lines of a tap allow no less.
 LEAST_NOISE = 2e-5
 # Of the power heard too. A tap's is seldom more, and estimates made in noise alone are held there.
@@ -42,51 +52,69 @@ u64 = np.uint64
 
 class _Residual(NamedTuple):
     weighted: Samples  # [symbol]: r / N0
-    absorbed: Complexes  # [tap, block]: the sums of h V / N0
+    absorbed: Complexes  # [tap, block]: the sums of h V / N0, less the carrier
     energy: Doubles  # [block]: of |r|^2 / N0
     left: Doubles  # [block]: what that should be
     heard: Doubles  # [block]: how many symbols were
+    errors: Doubles  # [block]: the sum of their noise beyond N0
 
 
-def refine(
-    observed: Observed, channel: MovingChannel, signal: Signal, search: bool
-) -> MovingChannel:
-    """Taps that no longer stand out are dropped. With `search`, every lag is tried for new ones."""
+def refine(observed: Observed, channel: MovingChannel, search: bool) -> MovingChannel:
+    """Taps that no longer stand out are dropped. With `search`, every lag is tried for new ones.
+
+    A sender that is weak beside a stronger one keeps the taps that its known symbols gave.
+    """
     equation = equation_of(observed, channel)
-    powers = observed.busy * f32(signal.power)
-    symbols, covariances = lmmse(equation, observed.known, powers)
-    beliefs = posterior(symbols, signal, observed.busy)
-    beliefs.means[:] += observed.known
-    residual = _residual(equation, beliefs, powers, covariances)
-    noise, unexplained, trust = _noise_levels(channel, residual)
+    solution = lmmse(equation, observed.unknowns)
+    beliefs = _soft_decisions(observed, solution)
+    residual = _residual(equation, observed.unknowns, solution, beliefs)
+    noise, excess, trust = _noise_levels(channel.noise, residual)
     left = np.maximum(residual.left / np.maximum(residual.heard, 1), _LEAST_LEFT)
+    strongest = max(taps.gain for taps in channel.taps)
 
-    old = {lag: tap for tap, lag in enumerate(channel.lags.tolist())}
-    smoothed = {}
-    for lag in LAGS.tolist() if search else old:
-        score = np.empty(observed.blocks, complex)
-        information = np.empty(observed.blocks)
-        _correlate(residual.weighted, equation.precisions, beliefs.means, lag, score, information)
-        information *= left
-        if lag in old:
-            score -= residual.absorbed[old[lag]]
-            score += channel.knots[old[lag]] * information
-        score *= trust
-        information *= trust
-        smoothed[lag] = smooth(score, information, LOUDEST)
+    def measured_anew(sender: int, taps: Taps) -> Taps:
+        if taps.gain < strongest and taps.gain**2 < CLEAR_SNR * noise:
+            return taps
+        weighted = residual.weighted * equation.carriers[sender].conj()
+        absorbed = residual.absorbed[equation.senders == sender]
+        old = {lag: tap for tap, lag in enumerate(taps.lags.tolist())}
+        smoothed = {}
+        for lag in LAGS.tolist() if search else old:
+            score = np.empty(observed.blocks, complex)
+            information = np.empty(observed.blocks)
+            means = beliefs.means[sender]
+            _correlate(weighted, equation.precisions, means, lag, score, information)
+            information *= left
+            if lag in old:
+                score += taps.knots[old[lag]] * information - absorbed[old[lag]]
+            score *= trust
+            smoothed[lag] = smooth(score, information * trust, LOUDEST)
+        return clear_taps(smoothed, taps.phases, noise)
 
-    dc = channel.dc + _mean_turned(residual.weighted, equation.precisions, channel.phases)
-    channel = with_taps(channel._replace(noise=noise, dc=dc), smoothed)
-    return channel._replace(errors=np.maximum(channel.errors, unexplained))
+    all_taps = tuple(measured_anew(*each) for each in enumerate(channel.taps))
+    dc_left = residual.weighted.sum() / (equation.precisions.sum() + 1e-30)
+    return MovingChannel(all_taps, channel.dc + complex(dc_left), noise, excess)
 
 
-def _noise_levels(channel: MovingChannel, residual: _Residual) -> tuple[float, Doubles, Doubles]:
+def _soft_decisions(observed: Observed, solution: Solution) -> Beliefs:
+    """The means are by [sender, place], with the known symbols. The variances are by number."""
+    means = observed.unknowns.known.copy()
+    variances = np.empty(solution.widths.size, f32)
+    for prior, (places, numbers), own in zip(observed.priors, observed.data, means, strict=True):
+        decided = posterior(solution.symbols.take(numbers), prior.signal, prior.busy.take(places))
+        own[places] = decided.means
+        variances[numbers] = decided.variances
+    return Beliefs(means, variances)
+
+
+def _noise_levels(old: float, residual: _Residual) -> tuple[float, Doubles, Doubles]:
     """N0, and for each block the noise beyond that, and how far its measurements are trusted.
 
     A stretch in which the estimate is off has a far larger residual than the others. It is kept
     out of N0, and counts for less, so that its neighbours can pull it back.
     """
-    assumed = channel.noise + channel.errors
+    errors = residual.errors / np.maximum(residual.heard, 1)
+    assumed = old + errors
     left = np.maximum(residual.left, _LEAST_EXPECTED * residual.heard) + 1e-9
     window = np.ones(_STRETCH_BLOCKS)
     middle = slice(_STRETCH_BLOCKS // 2, _STRETCH_BLOCKS // 2 + left.size)
@@ -96,61 +124,65 @@ def _noise_levels(channel: MovingChannel, residual: _Residual) -> tuple[float, D
     usual = np.partition(heard, heard.size // 2)[heard.size // 2]
     is_off = local > _FAR_OFF * usual
     level = energy[~is_off].sum() / left[~is_off].sum()
-    noise = level - min(float(channel.errors[~is_off].mean()), level / 2)
-    noise = min(max(noise, channel.noise / _MOST_FALL, LEAST_NOISE), LOUDEST)
+    noise = level - min(float(errors[~is_off & (residual.heard > 0)].mean()), level / 2)
+    noise = min(max(noise, old / _MOST_FALL, LEAST_NOISE), LOUDEST)
     trust = assumed / np.maximum(np.where(is_off, local, level), assumed)
     return noise, np.minimum(np.where(is_off, local - noise, 0), LOUDEST), trust
 
 
 def has_settled(old: MovingChannel, new: MovingChannel) -> bool:
-    if not np.array_equal(old.lags, new.lags):
-        return False
-    change = np.sum(np.abs(new.knots - old.knots) ** 2) / new.knots.shape[1]
-    return bool(change + abs(new.noise - old.noise) / 4 < _SETTLED * new.noise)
+    change = abs(new.noise - old.noise) / 4
+    for before, after in zip(old.taps, new.taps, strict=True):
+        if not np.array_equal(before.lags, after.lags):
+            return False
+        change += np.sum(np.abs(after.knots - before.knots) ** 2) / after.knots.shape[1]
+    return bool(change < _SETTLED * new.noise)
 
 
-def with_taps(channel: MovingChannel, smoothed: dict[int, SmoothedTap]) -> MovingChannel:
-    """With those taps that stand out of the noise. The clearest always does."""
-    clearest = max(tap.presence for tap in smoothed.values())
+def clear_taps(by_lag: dict[int, SmoothedTap], phases: Doubles, noise: float) -> Taps:
+    """Those that stand out of the noise. The clearest always does."""
+    clearest = max(tap.presence for tap in by_lag.values())
 
     def stands_out(tap: SmoothedTap) -> bool:
         power = np.vdot(tap.values, tap.values).real / tap.values.size
-        return bool(tap.presence > CLEAR and power > _WORTH_A_TAP * channel.noise)
+        return bool(tap.presence > CLEAR and power > _WORTH_A_TAP * noise)
 
     kept = {
-        lag: c for lag, c in sorted(smoothed.items()) if stands_out(c) or c.presence == clearest
+        lag: tap
+        for lag, tap in sorted(by_lag.items())
+        if stands_out(tap) or tap.presence == clearest
     }
     knots = np.array([tap.values for tap in kept.values()])
     knots *= np.sqrt(_HIGHEST_PEAK / np.maximum(knots.real**2 + knots.imag**2, _HIGHEST_PEAK))
-    errors = np.sum([tap.variances for tap in kept.values()], axis=0)
-    return channel._replace(
-        lags=np.array(list(kept)),
-        knots=knots,
-        errors=np.minimum(errors, LOUDEST),
-        moves=any(tap.movement > CLEAR for tap in kept.values()),
-    )
+    variances = np.minimum([tap.variances for tap in kept.values()], LOUDEST)
+    moves = any(tap.movement > CLEAR for tap in kept.values())
+    return Taps(np.array(list(kept)), knots, variances, phases, moves)
 
 
 def _residual(
-    equation: Equation, beliefs: Beliefs, powers: Reals, covariances: Complexes
+    equation: Equation, unknowns: Unknowns, solution: Solution, beliefs: Beliefs
 ) -> _Residual:
-    errors = np.zeros((covariances.shape[1], powers.size), np.complex64)
-    work = np.zeros((3, len(covariances)), f32)
-    _decision_errors(covariances, beliefs.variances, powers, work, errors)
-    residual = equation.values.copy()
-    absorbed = np.zeros_like(equation.taps)
-    _subtract_decisions(equation, beliefs.means, errors, residual, absorbed)
-    blocks = powers.size // BLOCK
-    sums = _Residual(residual, np.zeros((len(absorbed), blocks), complex), *np.zeros((3, blocks)))
-    _sum_blocks(equation, absorbed, sums)
-    return sums
+    errors = np.empty(solution.covariances.shape, np.complex64)
+    work = np.empty((3, len(errors)), f32)
+    covariances, widths = solution.covariances, solution.widths
+    _decision_errors(covariances, widths, beliefs.variances, unknowns.amplitudes, work, errors)
+    blocks = equation.values.size // BLOCK
+    absorbed = np.zeros((equation.lags.size, blocks), complex)
+    residual = _Residual(np.zeros_like(equation.values), absorbed, *np.zeros((4, blocks)))
+    _subtract_decisions(equation, unknowns, beliefs.means, errors, new_row(equation), residual)
+    return residual
 
 
 @kernel
 def _decision_errors(
-    covariances: Complexes, variances: Reals, powers: Reals, work: Reals, errors: Samples
+    covariances: Complexes,
+    widths: Indices,
+    variances: Reals,
+    amplitudes: Reals,
+    work: Reals,
+    errors: Samples,
 ) -> None:
-    """The band of V, whose [d, j] is V[j + d, j]. Its diagonal is the decisions' variances v.
+    """The band of V, whose [j, d] is V[j + d, j]. Its diagonal is the decisions' variances v.
 
     Neighbours' errors are correlated, as the equaliser's C says. To first order, a decision passes
     on a = 1 - v / P of its symbol, and g = v / (P C[k, k]) of the equaliser's error. So
@@ -163,66 +195,55 @@ def _decision_errors(
     of_symbol = work[0]
     of_error = work[1]
     own = work[2]
-    for k in range(powers.size):
-        amplitude = np.sqrt(powers[k])
-        share = variances[k] / (amplitude + f32(1e-20))
-        own[k] = covariances[k, 0].real
-        of_symbol[k] = amplitude - share
-        of_error[k] = share / own[k]
-    for j in range(powers.size):
-        errors[0, j] = variances[j]
-    for d in range(u64(1), u64(len(errors))):
-        for j in range(u64(powers.size)):
+    for j in range(widths.size):
+        share = variances[j] / amplitudes[j]
+        own[j] = covariances[j, 0].real
+        of_symbol[j] = amplitudes[j] - share
+        of_error[j] = share / own[j]
+    for j in range(u64(widths.size)):
+        errors[j, 0] = variances[j]
+        for d in range(u64(1), u64(widths[j])):
             i = j + d
             passed = of_symbol[i] * of_error[j] + of_error[i] * of_symbol[j]
             passed += of_error[i] * of_error[j] * (own[i] + own[j] - f32(1))
-            errors[d, j] = scaled(np.complex64(covariances[j, d]), passed)
+            errors[j, d] = scaled(np.complex64(covariances[j, d]), passed)
 
 
 @kernel
 def _subtract_decisions(
-    equation: Equation, means: Samples, errors: Samples, residual: Samples, absorbed: Samples
+    equation: Equation,
+    unknowns: Unknowns,
+    means: Samples,
+    errors: Samples,
+    row: Row,
+    sums: _Residual,
 ) -> None:
-    """Turn y into r. For each tap a, add up h[b] V[k - b, k - a] over the taps b.
-
-    Time is the inner loop, so that it vectorises.
-    """
-    _, _, lags, taps = equation
-    inside = slice(PAD, residual.size - PAD)
-    rest = residual[inside]
-    for a in range(lags.size):
-        own = taps[a, inside]
-        sent = means[PAD - lags[a] :]
-        for k in range(rest.size):
-            rest[k] -= own[k] * sent[k]
-        sums = absorbed[a, inside]
-        for b in range(lags.size):
-            other = taps[b, inside]
-            band = errors[abs(lags[a] - lags[b]), PAD - max(lags[a], lags[b]) :]
-            for k in range(sums.size):
-                sums[k] += other[k] * (band[k] if b < a else np.conj(band[k]))
-
-
-@kernel
-def _sum_blocks(equation: Equation, absorbed: Samples, sums: _Residual) -> None:
-    """Weigh r and h V by 1 / N0, and add them up in each block."""
-    _, precisions, _, taps = equation
-    for block in range(sums.heard.size):
-        energy = heard = lost = f32(0)
-        for k in range(u64(block * BLOCK), u64((block + 1) * BLOCK)):
-            energy += power(sums.weighted[k]) * precisions[k]
-            heard += f32(precisions[k] > 0)
-            sums.weighted[k] = scaled(sums.weighted[k], precisions[k])
-        for a in range(len(taps)):
+    """Find r. For each tap a, add up h[b] V[k - b, k - a] over the taps b. Weigh both by 1 / N0."""
+    for k in range(PAD, equation.values.size - PAD):
+        precision = equation.precisions[k]
+        if precision == 0:
+            continue
+        block = u64(k // BLOCK)
+        count, rest = read_row(equation, unknowns, means, k, row)
+        lost = f32(0)
+        for a in range(count):
+            own = u64(row.numbers[a])
             total = np.complex64(0)
-            for k in range(u64(block * BLOCK), u64((block + 1) * BLOCK)):
-                weighted = scaled(absorbed[a, k], precisions[k])
-                total += weighted
-                lost += (np.conj(taps[a, k]) * weighted).real
-            sums.absorbed[a, block] = total
-        sums.energy[block] = energy
-        sums.left[block] = heard - lost
-        sums.heard[block] = heard
+            for b in range(a):
+                total += row.taps[b] * errors[own, u64(row.numbers[b]) - own]
+            for b in range(a, count):
+                earlier = u64(row.numbers[b])
+                total += row.taps[b] * np.conj(errors[earlier, own - earlier])
+            total = scaled(total, precision)
+            lost += (np.conj(row.taps[a]) * total).real
+            tap = u64(row.which[a])
+            carrier = equation.carriers[u64(equation.senders[tap]), u64(k)]
+            sums.absorbed[tap, block] += total * np.conj(carrier)
+        sums.weighted[k] = scaled(rest, precision)
+        sums.energy[block] += power(rest) * precision
+        sums.left[block] += f32(1) - lost
+        sums.heard[block] += 1
+        sums.errors[block] += equation.errors[k]
 
 
 @kernel
@@ -244,14 +265,3 @@ def _correlate(
             squares += precisions[u64(k)] * power(mean)
         score[block] = total
         energy[block] = squares
-
-
-@kernel
-def _mean_turned(weighted: Samples, precisions: Reals, phases: Doubles) -> complex:
-    """The residual's mean as it was received, which is the DC that is left."""
-    total = 0j
-    weight = 1e-300
-    for k in range(weighted.size):
-        total += weighted[k] * phasor(phases[k])
-        weight += precisions[k]
-    return total / weight

@@ -1,29 +1,34 @@
-"""First guesses at a channel over a whole burst, which `refine` then improves."""
+"""First guesses at a channel over a whole frame, which `refine` then improves.
 
-from collections.abc import Iterator
+Each takes what every sender's preamble showed, in the order of the priors: the strongest first.
+"""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import fft
 
-from modem.phy.modulation.constellations import Signal
+from modem.arrays import Flags, Samples
 from modem.phy.soft_symbols import ERASED, SoftSymbols
-from modem.phy.sync.estimate import Estimate
-from modem.phy.sync.frequency_search import carriers
+from modem.phy.sync.frequency_search import Carrier, carriers
 from modem.phy.sync.preamble_fit import phase_variance
+from modem.phy.taps.equation import equation_of
 from modem.phy.taps.gain_loop import loop_gains
-from modem.phy.taps.lmmse import equation_of, lmmse
+from modem.phy.taps.lmmse import lmmse
 from modem.phy.taps.model import (
     BLOCK,
-    PAD,
+    CLEAR_SNR,
     Complexes,
     MovingChannel,
     Observed,
-    without_carrier,
+    SymbolPrior,
+    Taps,
+    between_knots,
 )
 from modem.phy.taps.preamble_taps import PreambleTaps
-from modem.phy.taps.refine import LEAST_NOISE, LOUDEST, with_taps
+from modem.phy.taps.refine import LEAST_NOISE, LOUDEST, clear_taps
 from modem.phy.taps.smoother import smooth
-from modem.phy.vectors.phasor import f32
+from modem.phy.vectors.phasor import phasors
 
 _STILL_FITS = 1.6  # times N0; a preamble's residual passes it by chance once in 5000
 _SAMPLED = 16  # one symbol in so many gives the noise for folding
@@ -31,131 +36,181 @@ _LAST_SYMBOLS = 8  # of the preamble, which a loop takes its first phase from
 _BINS_A_LOBE = 4
 _ABOVE_NOISE = 6.0  # times the noise in a periodogram's bin, which it passes in one of 400
 _NEIGHBOURS = (-1, 0, 1)  # the lags that any delay between symbols spreads a path over
+_NO_TURN = Carrier(0.0, np.zeros(1))
 
 
-def standing_still(observed: Observed, preamble: PreambleTaps) -> MovingChannel:
-    """The preamble's taps and frequency, held through the burst."""
-    error = preamble.noise * preamble.lags.size / observed.preamble_symbols
-    return MovingChannel(
-        lags=preamble.lags,
-        knots=np.repeat(preamble.taps[:, None], observed.blocks, axis=1),
-        errors=np.full(observed.blocks, error),
-        phases=observed.times * np.float64(preamble.frequency.value),
-        dc=preamble.dc,
-        noise=preamble.noise,
-    )
+def standing_still(observed: Observed, preambles: Sequence[PreambleTaps]) -> MovingChannel:
+    """The preambles' taps and frequencies, held through the frame.
+
+    One sender's echoes reach into the other's preamble, so the quieter one gives noise and DC.
+    """
+    all_taps = []
+    for prior, preamble in zip(observed.priors, preambles, strict=True):
+        knots = np.repeat(preamble.taps[:, None], observed.blocks, axis=1)
+        variances = np.full(knots.shape, preamble.noise / prior.preamble.size)
+        phases = prior.times * np.float64(preamble.frequency.value)
+        all_taps.append(Taps(preamble.lags, knots, variances, phases))
+    quietest = min(preambles, key=lambda preamble: preamble.noise)
+    return MovingChannel(tuple(all_taps), quietest.dc, quietest.noise, np.zeros(observed.blocks))
 
 
-def as_before(observed: Observed, last: MovingChannel, frequency: Estimate) -> PreambleTaps | None:
-    """The last frame's taps, turned to this preamble's phase. None unless they fit it."""
-    taps = last.mean_taps
-    rough = PreambleTaps(last.lags, taps, last.dc, last.noise, frequency)
-    heard, expected = _preamble_pair(observed, rough)
+def turned_to_fit(
+    observed: Observed, prior: SymbolPrior, last: PreambleTaps
+) -> PreambleTaps | None:
+    """An earlier frame's taps, turned to this preamble's phase. None unless they fit it."""
+    heard, expected = _preamble_pair(observed, prior, last)
     turn = np.exp(1j * np.angle(np.vdot(expected, heard)))
     residual = heard - turn * expected
     fits = np.vdot(residual, residual).real < _STILL_FITS * last.noise * heard.size
-    return rough._replace(taps=taps * turn) if fits else None
+    return last._replace(taps=last.taps * turn) if fits else None
 
 
 def by_folding(
-    observed: Observed, preamble: PreambleTaps, signal: Signal
+    observed: Observed, preambles: Sequence[PreambleTaps], varied: int = 0
 ) -> Iterator[tuple[MovingChannel, SoftSymbols]]:
-    """The preamble's taps, with each carrier that the equalised symbols make likely.
+    """The preambles' taps, with each carrier that the equalised symbols make likely.
 
-    With each channel come those symbols, turned back by its carrier.
+    All senders but the `varied` one keep their likeliest, or their preamble's if they are weak.
+    With each channel come those symbols, by their number and turned back by their carrier.
     """
-    still = standing_still(observed, preamble)
-    symbols = _equalised(observed, still, signal)
-    is_heard = symbols.noise != ERASED
-    if not is_heard.any():
-        yield still, symbols
-        return
-    times = observed.times
-    start = PAD + observed.preamble_symbols
-    noise = float(np.median(symbols.noise.take(np.flatnonzero(is_heard)[::_SAMPLED])))
-    payload = SoftSymbols.in_noise(symbols.values[start:], noise)
-    variances = phase_variance(1 / noise, observed.preamble_symbols), preamble.frequency.variance
-    busy = min(float(observed.busy.sum()) / np.count_nonzero(observed.busy), 1)
-    for carrier in carriers(payload, times[start:], signal, busy, *variances):
-        turning = times * np.float64(carrier.frequency)
-        wander = carrier.phases
-        if wander.size > 1:
-            wander = np.interp(times, carrier.step * np.arange(wander.size), wander)
-        at_knots = np.broadcast_to(wander, times.shape)[BLOCK // 2 :: BLOCK]
-        knots = still.knots * np.exp(1j * at_knots)
-        values = without_carrier(symbols.values, 0j, turning + wander)
-        yield (
-            still._replace(knots=knots, phases=still.phases + turning),
-            symbols._replace(values=values),
-        )
+    still = standing_still(observed, preambles)
+    symbols = lmmse(equation_of(observed, still), observed.unknowns).symbols
+    guesses = [
+        _carriers(observed, sender, preamble, symbols)
+        if sender == varied or taps.gain**2 > CLEAR_SNR * still.noise
+        else iter([_NO_TURN])
+        for sender, (preamble, taps) in enumerate(zip(preambles, still.taps, strict=True))
+    ]
+    chosen: list[Carrier | None] = [next(guess) for guess in guesses]
+    while chosen[varied]:
+        values = symbols.values.copy()
+        all_taps = []
+        senders = zip(observed.priors, observed.data, still.taps, chosen, strict=True)
+        for prior, (places, numbers), taps, carrier in senders:
+            assert carrier
+            times = prior.times
+            turning = times * np.float64(carrier.frequency)
+            wander = np.broadcast_to(carrier.wander(times), times.shape)
+            knots = taps.knots * np.exp(1j * wander[BLOCK // 2 :: BLOCK])
+            all_taps.append(taps._replace(knots=knots, phases=taps.phases + turning))
+            values[numbers] *= phasors(-(turning + wander).take(places))
+        yield still._replace(taps=tuple(all_taps)), symbols._replace(values=values)
+        chosen[varied] = next(guesses[varied], None)
 
 
-def by_loop(observed: Observed, preamble: PreambleTaps, signal: Signal) -> MovingChannel:
-    """The preamble's taps, times the gain that a loop follows through the equalised symbols."""
-    still = standing_still(observed, preamble)
-    heard, expected = (part[-_LAST_SYMBOLS:] for part in _preamble_pair(observed, preamble))
-    first = complex(np.exp(1j * np.angle(np.vdot(expected, heard))))
-    gains = loop_gains(_equalised(observed, still, signal), observed.busy, signal, first)
-    sizes = np.abs(gains).reshape(-1, BLOCK).mean(axis=1)
-    phases = np.unwrap(np.angle(gains).astype(float))
-    return still._replace(knots=still.knots * sizes, phases=still.phases + phases)
+def _carriers(
+    observed: Observed, sender: int, preamble: PreambleTaps, symbols: SoftSymbols
+) -> Iterator[Carrier]:
+    """What is left in one sender's symbols."""
+    prior = observed.priors[sender]
+    places, numbers = observed.data[sender]
+    own = symbols.take(numbers)
+    heard = own.noise[own.noise != ERASED]
+    if not heard.size:
+        return iter([_NO_TURN])
+    noise = float(np.median(heard[::_SAMPLED]))
+    variances = phase_variance(1 / noise, prior.preamble.size), preamble.frequency.variance
+    busy = min(float(prior.busy.take(places).mean()), 1)
+    own = SoftSymbols.in_noise(own.values, noise)
+    return carriers(own, prior.times.take(places), prior.signal, busy, *variances)
 
 
-def _preamble_pair(observed: Observed, preamble: PreambleTaps) -> tuple[Complexes, Complexes]:
+def by_loop(observed: Observed, preambles: Sequence[PreambleTaps]) -> MovingChannel:
+    """The preambles' taps, times the gain that a loop follows through the equalised symbols."""
+    still = standing_still(observed, preambles)
+    symbols = lmmse(equation_of(observed, still), observed.unknowns).symbols
+    all_taps = []
+    senders = zip(observed.priors, observed.data, preambles, still.taps, strict=True)
+    for prior, (places, numbers), preamble, taps in senders:
+        heard, expected = _preamble_pair(observed, prior, preamble)
+        turn = np.vdot(expected[-_LAST_SYMBOLS:], heard[-_LAST_SYMBOLS:])
+        own = symbols.take(numbers).spread(places, observed.values.size)
+        gains = loop_gains(own, prior.busy, prior.signal, complex(np.exp(1j * np.angle(turn))))
+        sizes = np.abs(gains).reshape(-1, BLOCK).mean(axis=1)
+        phases = np.unwrap(np.angle(gains).astype(float))
+        all_taps.append(taps._replace(knots=taps.knots * sizes, phases=taps.phases + phases))
+    return still._replace(taps=tuple(all_taps))
+
+
+def _preamble_pair(
+    observed: Observed, prior: SymbolPrior, preamble: PreambleTaps
+) -> tuple[Complexes, Complexes]:
     """The preamble as it was heard, less DC, and as those taps and that frequency would give it."""
-    count = observed.preamble_symbols
-    rows = np.arange(PAD, PAD + count)
-    spin = np.exp(1j * preamble.frequency.value * (np.arange(count) - (count - 1) / 2))
-    expected = spin * (observed.known[rows[:, None] - preamble.lags] @ preamble.taps)
+    rows = prior.preamble
+    spin = np.exp(1j * preamble.frequency.value * (rows - rows.mean()))
+    expected = spin * (prior.known[rows[:, None] - preamble.lags] @ preamble.taps)
     return observed.values[rows].astype(complex) - preamble.dc, expected
 
 
-def by_pilots(observed: Observed, preamble: PreambleTaps, echoes: bool) -> MovingChannel:
+def by_pilots(observed: Observed, preambles: Sequence[PreambleTaps], echoes: bool) -> MovingChannel:
+    """Each sender's taps from its known symbols, once those of any stronger one are cancelled."""
+    still = standing_still(observed, preambles)
+    values = observed.values - np.complex64(still.dc)
+    all_taps: list[Taps] = []
+    for prior, preamble in zip(observed.priors, preambles, strict=True):
+        if all_taps:
+            values = values - _through(all_taps[-1], observed.priors[len(all_taps) - 1].known)
+        lags = sorted({*preamble.lags.tolist(), *(_NEIGHBOURS if echoes else ())})
+        all_taps.append(_pilot_taps(values, observed.shares > 0, prior, preamble, lags))
+    return still._replace(taps=tuple(all_taps))
+
+
+def _through(taps: Taps, symbols: Samples) -> Samples:
+    """What those symbols give at the receiver."""
+    carrier = phasors(taps.phases)
+    heard = np.zeros_like(symbols)
+    tap = np.empty_like(symbols)
+    for lag, knots in zip(taps.lags.tolist(), taps.knots, strict=True):
+        between_knots(knots, carrier, tap)
+        heard += tap * np.roll(symbols, lag)
+    return heard
+
+
+def _pilot_taps(
+    values: Samples,
+    is_heard: Flags,
+    prior: SymbolPrior,
+    preamble: PreambleTaps,
+    lags: list[int],
+) -> Taps:
     """Each tap as the preamble and the pilots measure it, smoothed over time.
 
-    A pilot p at k measures the tap of lag l as y[k + l] conj(p). The payload's echoes disturb that
+    A pilot p at k measures the tap of lag l as y[k + l] conj(p). The data's echoes disturb that
     like noise. Their power and the noise's is found from the second differences of the
     measurements, which have 6 times that variance.
     """
-    still = standing_still(observed, preamble)
-    lags = sorted({*preamble.lags.tolist(), *(_NEIGHBOURS if echoes else ())})
-    frequency = preamble.frequency.value + _pilot_frequency(observed, still, lags)
-    channel = still._replace(phases=observed.times * np.float64(frequency))
-    values = without_carrier(observed.values, channel.dc, channel.phases)
+    times = prior.times
+    places = np.add.outer(lags, prior.pilots)
+    tones = values[places] * prior.known[prior.pilots].conj() * is_heard[places]
+    frequency = preamble.frequency.value
+    frequency += _doppler_centre(tones * np.exp(-1j * frequency * times[places]), prior)
+    tones = tones * np.exp(-1j * frequency * times[places])
     in_preamble = dict(zip(preamble.lags.tolist(), preamble.taps.tolist(), strict=True))
-    middle = (PAD + observed.preamble_symbols // 2) // BLOCK
+    middle = int(prior.preamble[prior.preamble.size // 2]) // BLOCK
+    of_preamble = prior.preamble.size / preamble.noise
     smoothed = {}
-    for lag in lags:
-        pilots = observed.pilots[observed.shares[observed.pilots + lag] > 0]
-        measured = values[pilots + lag] * observed.known[pilots].conj()
+    for lag, own, tone in zip(lags, places, tones, strict=True):
+        measured = tone[is_heard[own]]
         scatter = np.sum(np.abs(np.diff(measured, 2)) ** 2) + 6 * preamble.noise
         variance = max(scatter / (6 * max(measured.size - 1, 1)), LEAST_NOISE)
-        blocks = (pilots + lag) // BLOCK
-        precisions = np.bincount(blocks, minlength=observed.blocks) / variance
-        sums = np.zeros(observed.blocks, complex)
+        blocks = own[is_heard[own]] // BLOCK
+        precisions = np.bincount(blocks, minlength=values.size // BLOCK) / variance
+        sums = np.zeros(precisions.size, complex)
         np.add.at(sums, blocks, measured / variance)
-        precisions[middle] += observed.preamble_symbols / preamble.noise
-        sums[middle] += in_preamble.get(lag, 0) * observed.preamble_symbols / preamble.noise
+        precisions[middle] += of_preamble
+        sums[middle] += in_preamble.get(lag, 0) * of_preamble
         smoothed[lag] = smooth(sums, precisions, LOUDEST)
-    return with_taps(channel, smoothed)
+    return clear_taps(smoothed, times * np.float64(frequency), preamble.noise)
 
 
-def _pilot_frequency(observed: Observed, rough: MovingChannel, lags: list[int]) -> float:
-    """The centre of the pilots' Doppler spectrum: the mean over the bins that stand out."""
-    pilots = observed.pilots[:-1]  # the last is off the grid
-    if pilots.size < 2:
+def _doppler_centre(tones: Complexes, prior: SymbolPrior) -> float:
+    """Of the spectrum of [lag, pilot]: the mean frequency of the bins that stand out."""
+    tones = tones[:, :-1]  # the last pilot is off the grid
+    if tones.shape[1] < 2:
         return 0.0
-    values = without_carrier(observed.values, rough.dc, rough.phases)
-    places = np.add.outer(lags, pilots)
-    tones = values[places] * observed.known[pilots].conj() * (observed.shares[places] > 0)
-    spectra = np.abs(fft.fft(tones, fft.next_fast_len(_BINS_A_LOBE * pilots.size))) ** 2
+    spectra = np.abs(fft.fft(tones, fft.next_fast_len(_BINS_A_LOBE * tones.shape[1]))) ** 2
     middle = spectra.shape[1] // 2
     noise = np.partition(spectra, middle)[:, middle, None] / np.log(2)  # from the median
     weights = np.maximum(spectra - _ABOVE_NOISE * noise, 0).sum(axis=0)
     turn = weights @ np.exp(2j * np.pi * fft.fftfreq(weights.size))
-    return float(np.angle(turn) / (pilots[1] - pilots[0]))
-
-
-def _equalised(observed: Observed, channel: MovingChannel, signal: Signal) -> SoftSymbols:
-    powers = observed.busy * f32(signal.power)
-    return lmmse(equation_of(observed, channel), observed.known, powers).symbols
+    return float(np.angle(turn) / (prior.pilots[1] - prior.pilots[0]))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from modem.jit import inline
+from modem.arrays import Doubles, Samples
+from modem.jit import inline, kernel
 
 f32 = np.float32
 
@@ -38,3 +39,16 @@ def power(z: np.complex64) -> np.float32:
 def scaled(z: np.complex64, factor: np.float32) -> np.complex64:
     """z times a real number, in two multiplications instead of four."""
     return np.complex64(complex(z.real * factor, z.imag * factor))
+
+
+def phasors(phases: Doubles) -> Samples:
+    """exp(j phases)."""
+    out = np.empty(phases.size, np.complex64)
+    _phasors(phases, out)
+    return out
+
+
+@kernel
+def _phasors(phases: Doubles, out: Samples) -> None:
+    for k in range(phases.size):
+        out[k] = phasor(phases[k])

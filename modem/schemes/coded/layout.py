@@ -1,4 +1,4 @@
-"""The coded schedule's frame, and the settings that it allows. docs/formats.md defines it.
+"""The coded schedule's frame. docs/formats.md defines it.
 
 The word's time bits shorten the relay's payload, which frees slots for the source, which lengthens
 the packet. The weight of the ranked components is set so that, on average, each sender finds as
@@ -7,7 +7,6 @@ many slots in the frame as its payload needs.
 
 import bisect
 import functools
-from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -15,16 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Indices
-from modem.errors import InputError
 from modem.frame.layout import MARKS, OVERHEAD_BYTES, CodeChoice, Layout, LinkFormat
 from modem.frame.pilot_grid import PilotGrid
+from modem.frame.refusals import NO_ROOM, ONE_SIDED_WORD
 from modem.phy.fec.nr_ldpc import NrLdpc
 from modem.phy.modulation.constellations import Signal
 from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, Scenario
 from modem.timecode.fixed_weight import weight_bits
 
-MAX_TURNAROUND_SYMBOLS = 8
-_MOST_CUT_PILOT = 0.5  # of a symbol
 _COMPONENT_SLOTS = 511
 _MARGIN = 4  # standard deviations of the word's weight that the tail can make up for
 _LEAST_SHARE = 8  # each sender has at least one in this many ranked slots
@@ -187,45 +184,6 @@ class CodedLayout(Layout):
         return self.first_slot + self.word_places[word == MARKS[sender]]
 
 
-def refusals(scenario: Scenario) -> Iterator[str]:
-    if scenario.waveform.pulse == "rrc":
-        yield (
-            "the coded schedule's slots are one symbol long, and a root-raised-cosine pulse spills "
-            'into its neighbours: use waveform.pulse = "rect" or "half-sine"'
-        )
-    if scenario.frame.pilot_spacing and scenario.relay.turnaround_symbols > _MOST_CUT_PILOT:
-        yield (
-            f"a turnaround of over {_MOST_CUT_PILOT} symbols would swallow the coded schedule's "
-            "one-symbol pilots: shorten it, or unset frame.pilot_spacing"
-        )
-    if scenario.direct.zeta not in (None, 1):
-        yield (
-            "the coded schedule's source sends one stream, with no second one for the destination "
-            "on top: use direct.zeta = 1, or unset it"
-        )
-    overhears = scenario.direct.zeta == 1 and scenario.direct.interference == "real"
-    if overhears and scenario.relay.turnaround_symbols:
-        yield (
-            "with a direct path, the coded schedule's destination tells the relay's slots from the "
-            "source's, and can't allow for slots that a turnaround leaves silent: unset "
-            "relay.turnaround_symbols or direct.zeta"
-        )
-    if scenario.relay.forwarding == "amplify":
-        yield (
-            "the coded schedule's relay must decode a packet to know the next word, so it can't "
-            'amplify: use relay.forwarding = "decode"'
-        )
-    if scenario.destination.detector == "threshold":
-        yield "the coded schedule decodes its word: unset destination.detector"
-    if scenario.frame.user_bytes:
-        yield "frame.user_bytes sizes conventional frames only: set frame.symbols"
-    if scenario.relay.turnaround_symbols > MAX_TURNAROUND_SYMBOLS:
-        yield (
-            f"a turnaround of over {MAX_TURNAROUND_SYMBOLS} symbols would swallow all of the coded "
-            "schedule's one-symbol slots: shorten it, or use another relay.schedule"
-        )
-
-
 def frame_symbols(scenario: Scenario) -> int:
     return scenario.frame.symbols or DEFAULT_FRAME_SYMBOLS
 
@@ -284,19 +242,11 @@ def lay_out(scenario: Scenario) -> CodedLayout:
     slots = grid.fitting(symbols - first_slot - link.guard)
     planner = _Planner(link, max(slots, 1), Fraction(scenario.fec.word_rate))
     if slots < 128 or link.fill(slots)[0] <= 8 * OVERHEAD_BYTES:
-        raise InputError(
-            f"a frame of {symbols} symbols has no room for data beside its preambles, header and "
-            "CRC: raise frame.symbols"
-        )
+        raise NO_ROOM.error(symbols=symbols)
     word = planner.longest_word()
     packet_bits, source_symbols = link.fill(slots, word.time_bits if word else 0)
     if word is None or packet_bits <= word.time_bits:
-        raise InputError(
-            f"fec.word_rate = {scenario.fec.word_rate} can't be laid out with these hops: a word "
-            f"needs both senders, and the source would take {source_symbols / slots:.0%} of the "
-            "slots even with no time bits. Give the slower hop a higher rate or a denser "
-            "modulation, or raise frame.symbols"
-        )
+        raise ONE_SIDED_WORD.error(rate=scenario.fec.word_rate, share=source_symbols / slots)
     return CodedLayout(
         **link.fields(),
         word=word,

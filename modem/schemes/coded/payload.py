@@ -1,19 +1,17 @@
-"""A sender's payload in its slots of the word, and picked out of them again."""
+"""A sender's payload in its slots of the word."""
 
 import functools
 
 import numpy as np
 
-from modem.arrays import Bits, Indices, Reals, Samples
-from modem.frame.coding import Flow
+from modem.arrays import Bits, Reals, Samples
+from modem.frame.coding import Flow, split_codeword
 from modem.frame.layout import MARKS
 from modem.jit import kernel
 from modem.phy.modulation.mapping import make_alphabet, map_bits
 from modem.phy.modulation.pulse import send_symbols
-from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.sync.preamble import pilot_symbols, preamble_symbols
 from modem.phy.vectors.phasor import f32, scaled
-from modem.receiver.combining import split_codeword
 from modem.receiver.listener import pulse_of
 from modem.schemes.coded.layout import CodedLayout
 
@@ -30,13 +28,13 @@ class Payload:
         hop = layout.first_hop if sender == "source" else layout.second_hop
         self.signal = hop.signal
         self.load = hop.info_bits / hop.symbols  # bits in each of its symbols
-        self._count = hop.symbols
+        self.symbols = hop.symbols
         self._preamble_at = 0 if sender == "source" else layout.relay_preamble_at
         self._alphabet = make_alphabet(hop.signal.wanted)
         self._hop = hop
 
     @functools.cached_property
-    def _flow(self) -> Flow:
+    def flow(self) -> Flow:
         hop = self._hop
         slot_bits = hop.symbols * hop.signal.wanted.bits
         return Flow(hop.code, hop.info_bits, 1, slot_bits, self._layout.plugins)
@@ -47,7 +45,7 @@ class Payload:
         if layout.combining and self._sender == "relay":
             return split_codeword(layout).relay_part(packet)
         bits = split_codeword(layout).information(packet) if layout.combining else packet
-        return np.asarray(self._flow.encode(bits[None, bits.size - self._hop.info_bits :])[0, 0])
+        return np.asarray(self.flow.encode(bits[None, bits.size - self._hop.info_bits :])[0, 0])
 
     def send(self, packet: Bits, slots: Bits, out: Samples, start: int = 0) -> None:
         """Write the preamble and the payload into silence, for a frame that begins at `start`.
@@ -59,7 +57,7 @@ class Payload:
         assert -self._preamble_at * sps <= start <= out.size - layout.frame_samples
         preamble = preamble_symbols(self._sender, layout.preamble_symbols)
         send_symbols(out, start + self._preamble_at * sps, preamble, pulse_of(layout))
-        symbols = np.empty(self._count, np.complex64)
+        symbols = np.empty(self.symbols, np.complex64)
         map_bits(self.encode(packet), self._alphabet, symbols)
         values = np.empty(slots.size, np.complex64)
         _spread(symbols, slots, MARKS[self._sender], values)
@@ -75,19 +73,6 @@ class Payload:
         places = layout.pilot_places(self._sender)
         on_air[places] = pilot_symbols(self._sender, places.size)
         return on_air
-
-    def places(self, slots: Bits) -> Indices:
-        """The slots that hold this sender's symbols."""
-        return np.flatnonzero(slots == MARKS[self._sender])[: self._count]
-
-    def pick(self, symbols: SoftSymbols, slots: Bits) -> SoftSymbols:
-        """This sender's symbols, from one for every slot."""
-        return symbols.take(self.places(slots)).padded(self._count)
-
-    def read(self, own: SoftSymbols) -> Bits:
-        """Demap and decode this sender's symbols."""
-        bits = self._flow.read(own, self.signal)[0]
-        return split_codeword(self._layout).packet(bits) if self._layout.combining else bits
 
 
 @kernel

@@ -8,6 +8,7 @@ stays silent, hears every slot, and decodes the word from the source's pattern o
 import numpy as np
 
 from modem.arrays import Bits, Samples
+from modem.nodes.rehearsal import rehearse
 from modem.nodes.relay import (
     IN_FRAME,
     ON_TIME_SYMBOLS,
@@ -19,17 +20,15 @@ from modem.nodes.relay import (
     find_frame,
     move_frame,
 )
-from modem.phy.buffer import has_arrived, until
+from modem.phy.buffer import Window, has_arrived, until
 from modem.phy.sync.frame_grid import FrameGrid
 from modem.phy.sync.preamble import NEVER
-from modem.receiver.burst import rehearsal_window
-from modem.receiver.follower import HARMFUL_SWING_DB
-from modem.receiver.listener import lock_at_origin
+from modem.receiver.channel import HARMFUL_SWING_DB
+from modem.receiver.hypotheses import Request
 from modem.schemes.coded.layout import CodedLayout
-from modem.schemes.coded.listening import SourceReader
 from modem.schemes.coded.payload import Payload
-from modem.schemes.coded.switching import blank, cut_samples
-from modem.schemes.coded.word import WordCode
+from modem.schemes.coded.reading import FrameReader
+from modem.schemes.coded.switching import blank, cut_samples, deaf_samples
 
 
 class CodedRelay(RelayNode):
@@ -37,8 +36,8 @@ class CodedRelay(RelayNode):
 
     def __init__(self, layout: CodedLayout) -> None:
         super().__init__(layout, layout.frame_symbols, tracks=False)
-        self._words = WordCode(layout)
-        self._reader = SourceReader(layout, self._listener, self._words)
+        self._reader = FrameReader(layout, {"source": self._listener}, "source")
+        self._words = self._reader.words
         self._outgoing = Payload(layout, "relay")
         self._packet: Bits | None = None  # the last frame's, if its CRC passed
         self._last_end = NEVER  # the sample at which the last frame ended
@@ -68,8 +67,8 @@ class CodedRelay(RelayNode):
     def _place_frame(self, block: Block) -> None:
         """Where echoes fade within a frame, their mean timing serves it better than the peak's."""
         start = self._grid.place(int(block.state["cursor"]))
-        channel = self.heard_channel
-        if channel and channel.lags.size > 1 and channel.swing_db > HARMFUL_SWING_DB:
+        taps = self.equalised.taps if self.equalised else None
+        if taps and taps.lags.size > 1 and taps.swing_db > HARMFUL_SWING_DB:
             move_frame(block, start, self._layout.samples_per_symbol)
 
     def _at_end_of_preamble(self, block: Block) -> None:
@@ -82,19 +81,39 @@ class CodedRelay(RelayNode):
     def _at_end_of_frame(self, block: Block, end: int) -> None:
         """Decode the source's packet."""
         window = until(block.heard, end)
-        lock = self._listener.lock()
-        if self._word is not None:
-            heard = self._reader.between_own_slots(window, lock, self._word)
+        if (word := self._word) is not None:
+            self._overwrite_deaf_time(window, word)
+            request = self._reader.while_sending(window, word)
         else:
-            heard = self._reader.in_all_slots(window, lock)
-            # In a transmission's first frame there is nothing to send, so nothing was missed.
-            is_first = self._last_end == NEVER and np.array_equal(heard.word, self._words.first)
-            self._sat_out += not is_first
-        self._packet = heard.bits if heard.ok else None
+            word, request = self._sit_out(window)
+        packet = self._reader.packet(request)
+        self._packet = packet.bits if packet.ok else None
         self._last_end = end
-        self.heard_symbols = heard.symbols
-        self.heard_channel = heard.channel
-        end_frame(block, self._listener, heard.word)
+        self._keep(packet.equalised)
+        end_frame(block, self._listener, word)
+
+    def _sit_out(self, window: Window) -> tuple[Bits, Request]:
+        """The source's silences give the word away. One that can't be read may be the first."""
+        observation = self._reader.observe(window)
+        word, hypothesis = self._reader.word(observation)
+        if not word.valid:
+            word = word._replace(slots=self._words.first, valid=self._last_end == NEVER)
+        # In a transmission's first frame there is nothing to send, so nothing was missed.
+        is_first = self._last_end == NEVER and np.array_equal(word.slots, self._words.first)
+        self._sat_out += not is_first
+        return word.slots, self._reader.request(observation, word, hypothesis)
+
+    def _overwrite_deaf_time(self, window: Window, word: Bits) -> None:
+        """With silence: the relay's preamble, its slots, and the turnarounds."""
+        layout = self._layout
+        sps = layout.samples_per_symbol
+        deaf = deaf_samples(layout.on_air(word), layout)
+        silence = np.complex64(self.dc)
+        origin = self._origin - window.base
+        first_slot = origin + layout.first_slot * sps
+        window.samples[origin + layout.preamble_symbols * sps : first_slot] = silence
+        blank(window.samples, first_slot, deaf, sps, silence)
+        window.samples[first_slot + deaf.size * sps : origin + layout.frame_samples] = silence
 
     def _send(self, packet: Bits, out: Samples, start: int) -> Bits:
         """Write the relay's part of the frame that begins at `out[start]`, and return its word."""
@@ -111,11 +130,10 @@ class CodedRelay(RelayNode):
     def warm_up(self) -> None:
         """Sit one frame out, and send in another."""
         layout = self._layout
-        window = rehearsal_window(layout, [self._listener])
         out = np.zeros(layout.frame_samples, np.complex64)
-        self._reader.follower.rest()
+        self._reader.receiver.rest()
         for word in (None, self._send(np.zeros(layout.packet_bits, np.uint8), out, 0)):
             self._word = word
-            lock_at_origin(window, 0, self._listener)
+            window = rehearse(layout, [self._listener])
             block = Block(window, out, 0, self._state, self._empty_log(self._state["logged"] + 1))
             self._at_end_of_frame(block, layout.frame_samples)

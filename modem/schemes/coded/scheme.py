@@ -13,7 +13,7 @@ from modem.notes import Kind, Note
 from modem.scenario.model import PATHS, Scenario
 from modem.schemes import silence
 from modem.schemes.coded.candidates import candidates, rates
-from modem.schemes.coded.layout import CodedLayout, frame_symbols, lay_out, refusals
+from modem.schemes.coded.layout import CodedLayout, frame_symbols, lay_out
 from modem.schemes.coded.prediction import (
     payload_log_loss,
     second_hop_log_loss,
@@ -53,7 +53,6 @@ class Coded(Scheduled):
     may_combine = True
     may_shape = True
     surer_word = "lower fec.word_rate"
-    refuses = staticmethod(refusals)
     candidates = staticmethod(candidates)
     rates = staticmethod(rates)
 
@@ -77,17 +76,11 @@ class Coded(Scheduled):
         return CodedRelay(self.layout)
 
     def destination(self) -> "DestinationNode":
+        from modem.schemes.coded.combining import CodedCombiningDestination
         from modem.schemes.coded.destination import CodedDestination
-        from modem.schemes.coded.overhearing import (
-            CodedCombiningDestination,
-            OverhearingDestination,
-        )
 
-        if self.layout.combining:
-            return CodedCombiningDestination(self.layout)
-        if self.layout.signals.source_at_destination:
-            return OverhearingDestination(self.layout)
-        return CodedDestination(self.layout)
+        kind = CodedCombiningDestination if self.layout.combining else CodedDestination
+        return kind(self.layout)
 
     def predict(self, snrs: Snrs) -> Prediction:
         layout = self.layout

@@ -15,6 +15,7 @@ class Decoded(NamedTuple):
     time_bits: Bits
     slots: Bits
     valid: bool  # the components are ones that a packet can give
+    ok: bool  # and the code's checks hold too
 
 
 class WordCode:
@@ -52,11 +53,12 @@ class WordCode:
     def decode(self, relay_sends: Reals) -> Decoded:
         """From each slot's LLR of being the relay's, with no prior."""
         llr = (relay_sends + self.prior)[None, : self._code.coded_bits]
-        info = self._code.decode(llr)
+        info, checks = self._code.decode_checked(llr)
         parts = info[0, self._ranked].reshape(-1, self._components.slots)
         ranks, valid = self._components.decode(parts)
         time_bits = np.concatenate((ranks.ravel(), info[0, self._plain]))
-        return Decoded(time_bits, self._slots(info)[0], bool(valid.all()))
+        is_valid = bool(valid.all())
+        return Decoded(time_bits, self._slots(info)[0], is_valid, is_valid and bool(checks[0]))
 
     def _slots(self, info: Bits) -> Bits:
         """The codeword, then a tail that gives each sender the rest of its count, if it can."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from modem.arrays import Bits, Indices
 from modem.frame.layout import Layout
+from modem.frame.slot_map import slots_of
 from modem.jit import kernel
 from modem.nodes.forwarding import (
     Forwarder,
@@ -13,14 +14,14 @@ from modem.nodes.forwarding import (
     send_preamble,
     send_slot,
 )
+from modem.nodes.rehearsal import rehearse
 from modem.nodes.relay import IN_FRAME, Block, begin_frame, end_frame, go_deaf, stay_deaf
 from modem.nodes.slots import Progress, Rows, SlotDestination, is_unsure, receive_slots
 from modem.nodes.source import Emission, SourceNode
 from modem.phy.buffer import Window, has_arrived, until
-from modem.receiver.burst import rehearsal_window, search_frequency
 from modem.receiver.detect import FrameSearch, next_frame
-from modem.receiver.listener import Listener, lock_at_origin, needs_frequency, sample_of
-from modem.receiver.slot_reader import slots_of
+from modem.receiver.flat import search_frequency
+from modem.receiver.listener import Listener, needs_frequency, sample_of
 from modem.schemes.conventional.layout import NO_WORD
 
 
@@ -49,9 +50,7 @@ class BurstRelay(ForwardingRelay):
     def warm_up(self) -> None:
         super().warm_up()
         if self._listener.tracks and self._layout.first_code.corrects:
-            window = rehearsal_window(self._layout, [self._listener])
-            lock_at_origin(window, 0, self._listener)
-            self._search_frequency(window)
+            self._search_frequency(rehearse(self._layout, [self._listener]))
 
     def _search_frequency(self, window: Window) -> None:
         search_frequency(window, self._incoming, self._listener, self._signal)

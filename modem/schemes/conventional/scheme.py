@@ -32,18 +32,18 @@ class Conventional(Scheme):
 
     def source(self) -> "SourceNode":
         from modem.schemes.conventional.nodes import BurstSource
-        from modem.schemes.conventional.pilots import PilotSource
+        from modem.schemes.conventional.whole_bursts import PilotSource
 
         return (PilotSource if self.layout.pilot_spacing else BurstSource)(self.layout)
 
     def relay(self) -> "RelayNode":
-        from modem.schemes.conventional.combining import CombiningRelay
         from modem.schemes.conventional.nodes import BurstRelay
-        from modem.schemes.conventional.pilots import PilotRelay
+        from modem.schemes.conventional.whole_bursts import DecodingRelay, EqualisingRelay
 
-        if self.layout.pilot_spacing:
-            return PilotRelay(self.layout)
-        return (CombiningRelay if self.layout.combining else BurstRelay)(self.layout)
+        layout = self.layout
+        if not (layout.payload_bits and (layout.pilot_spacing or layout.combining)):
+            return BurstRelay(layout)
+        return DecodingRelay(layout) if layout.decodes else EqualisingRelay(layout)
 
     def destination(self) -> "DestinationNode":
         from modem.schemes.conventional.combining import CombiningDestination

@@ -1,6 +1,5 @@
 """The paper's frame, and the settings that it allows. docs/formats.md defines it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,8 +8,7 @@ import numpy as np
 from modem.arrays import Bits, Indices
 from modem.errors import InputError
 from modem.frame.layout import MARKS, OVERHEAD_BYTES, Layout, LinkFormat, symbols_for
-from modem.phy.modulation.constellations import Constellation
-from modem.scenario.model import HOPS, Scenario
+from modem.scenario.model import Scenario
 from modem.timecode.concatenated import components
 from modem.timecode.counting import whole_bits
 
@@ -45,45 +43,6 @@ class DyckLayout(Layout):
     def slot_starts(self, word: Bits, sender: str) -> Indices:
         starts = self.timetable(word)[1][:-1][word == MARKS[sender]]
         return starts + self.timing.lead_symbols if sender == "relay" else starts
-
-
-def refusals(scenario: Scenario) -> Iterator[str]:
-    frame = scenario.frame
-    relay = scenario.relay
-    if scenario.direct.zeta and scenario.destination.detector == "threshold":
-        yield (
-            "the threshold detector tells energy from silence, and with a direct path no slot is "
-            'silent: use destination.detector = "lattice"'
-        )
-    if scenario.direct.combining:
-        yield (
-            "the paper's scheme has no combining, since its relay may lose its place in a frame: "
-            'use relay.schedule = "coded", or frame.scheme = "conventional"'
-        )
-    if frame.pilot_spacing:
-        yield (
-            "the paper's frame has no place for pilots: unset frame.pilot_spacing, or use "
-            'relay.schedule = "coded" or frame.scheme = "conventional"'
-        )
-    if frame.user_bytes:
-        yield "frame.user_bytes sizes conventional frames only: set frame.pairs and frame.slot_bits"
-    for name in HOPS:
-        constellation = Constellation(getattr(scenario, name).constellation)
-        modulation = constellation.name
-        per_symbol = constellation.bits
-        padded = name == "source_relay" and relay.schedule == "announce"
-        padded &= (scenario.source_relay.code or scenario.fec.code) != "tcm"
-        if frame.slot_bits % per_symbol and not padded:
-            yield (
-                f"frame.slot_bits = {frame.slot_bits} is no whole number of {modulation} symbols "
-                f"on {name}: use a multiple of {per_symbol}"
-            )
-    t1 = frame.slot_bits // Constellation(scenario.source_relay.constellation).bits
-    if relay.schedule == "sense" and relay.sense_symbols > t1:
-        yield (
-            f"relay.sense_symbols = {relay.sense_symbols} is longer than the source's slot of "
-            f"{t1} symbols: shorten it, or raise frame.slot_bits"
-        )
 
 
 def frame_bits(scenario: Scenario) -> tuple[int, int, int, int]:

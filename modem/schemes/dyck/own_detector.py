@@ -4,17 +4,18 @@ import numpy as np
 
 from modem.arrays import Bits, Reals, Samples
 from modem.jit import kernel
+from modem.nodes.rehearsal import rehearse
 from modem.nodes.slots import Progress, Rows, is_unsure
 from modem.phy.buffer import Window
 from modem.phy.modulation.pulse import matched_run
-from modem.phy.sensing import energy_ratios
-from modem.phy.sync.equaliser import Filtered
+from modem.phy.sensing import energy_presence
+from modem.phy.sync.equaliser import Filtered, equalise_flat
 from modem.phy.sync.matched_filter import Slots
 from modem.phy.sync.timing import steps_to
 from modem.plugins.llrs import UserDetector
-from modem.receiver.burst import at_likeliest_carrier, rehearsal_window
 from modem.receiver.detect import FrameSearch, detect_frame
-from modem.receiver.listener import Listener, lock_at_origin
+from modem.receiver.flat import at_likeliest_carrier, preamble_channel
+from modem.receiver.listener import Listener
 from modem.schemes.dyck.destination import DyckDestination
 from modem.schemes.dyck.lattice import best_word
 from modem.schemes.dyck.layout import DyckLayout
@@ -33,8 +34,7 @@ class OwnDetectorDestination(DyckDestination):
 
     def warm_up(self) -> None:
         super().warm_up()
-        window = rehearsal_window(self._layout, [self._search.lead])
-        lock_at_origin(window, 0, self._search.lead)
+        window = rehearse(self._layout, self._search.listeners.values())
         self._best_word(self._relay_sends(window), self._rows(1).words[0])
         _needs_frequencies(self._search, self._rows(0), self._slots.end)
         super()._fill(self._rows(0), 0, False)
@@ -62,14 +62,17 @@ class OwnDetectorDestination(DyckDestination):
         times = self._slots.times_from(lock.centre)
         filtered = Filtered(heard, times, np.ones_like(times))
         busy = self._layout.relay_energy_symbols / heard.size
-        symbols = at_likeliest_carrier(filtered, lock, self._signal, busy)
+        rough = equalise_flat(filtered, preamble_channel(lock))
+        variances = lock.phase.variance, lock.frequency.variance
+        symbols = at_likeliest_carrier(rough, times, self._signal, busy, variances)
 
         def ours() -> Reals:
-            senders = [(self._signal, lock.levels.gain.value)]
+            llr = energy_presence(rough, self._signal)
             if source := self._layout.signals.source_at_destination:
-                senders.append((source, self._search.source.lock().levels.gain.value))
-            if_relay, *if_source = energy_ratios(heard, senders, lock.levels.noise.value)
-            return np.asarray(if_relay - sum(if_source))
+                gain = self._search.source.lock().levels.gain.value
+                channel = preamble_channel(lock)._replace(gain=gain)
+                llr -= energy_presence(equalise_flat(filtered, channel), source)
+            return llr
 
         return self._own.llrs(symbols, self._signal.wanted, ours)
 

@@ -10,10 +10,10 @@ from modem.estimates.prediction import Prediction, Snrs, predict
 from modem.notes import Kind, Note
 from modem.phy.modulation.constellations import Constellation
 from modem.plugins.llrs import UserDetector
-from modem.scenario.model import HOPS, PATHS, Scenario
+from modem.scenario.model import PATHS, Scenario
 from modem.schemes import silence
 from modem.schemes.dyck.candidates import candidates
-from modem.schemes.dyck.layout import DyckLayout, frame_bits, lay_out, refusals
+from modem.schemes.dyck.layout import DyckLayout, frame_bits, lay_out
 from modem.schemes.dyck.prediction import close_levels, relay_log_losses, swaps_per_frame
 from modem.schemes.scheme import Referee, Scheduled
 from modem.theory.rates import signal_time_rate
@@ -39,15 +39,6 @@ class Dyck(Scheduled):
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.layout = lay_out(scenario)
-
-    @staticmethod
-    def refuses(scenario: Scenario) -> Iterator[str]:
-        yield from refusals(scenario)
-        if any(getattr(scenario, hop).shaping_entropy for hop in HOPS):
-            yield (
-                "the paper's scheme has no shaping, whose faint symbols its relay would take for "
-                'silence: use relay.schedule = "coded", or frame.scheme = "conventional"'
-            )
 
     @staticmethod
     def baseline_bits(scenario: Scenario) -> int:

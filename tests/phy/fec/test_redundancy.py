@@ -18,11 +18,14 @@ def sure(bits):
     st.sampled_from([1, 2, 4, 8]),
     st.floats(0.05, 4),
     st.floats(0, 0.4),
+    st.booleans(),
 )
-def test_both_parts_and_the_time_bits_are_of_one_codeword(size, rate, per_symbol, added, known):
+def test_both_parts_and_the_time_bits_are_of_one_codeword(
+    size, rate, per_symbol, added, known, chases
+):
     code = NrLdpc(rate, size, per_symbol)
     time_bits = int(known * size)
-    split = SplitCodeword(code, int(added * size), per_symbol, time_bits)
+    split = SplitCodeword(code, int(added * size), per_symbol, time_bits, chases)
     packet = np.random.default_rng(size).integers(0, 2, size, np.uint8)
     parts = {
         "source": code.encode(split.information(packet)[None])[0],
@@ -45,4 +48,15 @@ def test_a_relay_part_as_long_as_the_sources_is_enough_alone(rate, per_symbol):
     split = SplitCodeword(code, code.coded_bits, per_symbol)
     packet = np.random.default_rng(0).integers(0, 2, code.info_bits, np.uint8)
     llr = split.combine(split.nothing_heard(), "relay", sure(split.relay_part(packet)))
+    assert np.array_equal(split.decode(llr), packet)
+
+
+@pytest.mark.parametrize("relay_rate", [0.3, 0.708, 0.85, 0.95])
+@pytest.mark.parametrize("time_bits", [0, 3000])
+def test_a_chasing_relays_part_is_enough_alone_at_any_rate_of_a_code(relay_rate, time_bits):
+    code = NrLdpc("0.68", 12_000, 8)
+    split = SplitCodeword(code, int((12_000 - time_bits) / relay_rate), 8, time_bits, chases=True)
+    packet = np.random.default_rng(0).integers(0, 2, code.info_bits, np.uint8)
+    llr = split.nothing_heard(packet[:time_bits])
+    llr = split.combine(llr, "relay", sure(split.relay_part(packet)))
     assert np.array_equal(split.decode(llr), packet)

@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from synthetic import noise, symbols_of
 
+from modem.phy.modulation.constellations import Constellation, Signal
 from modem.phy.sync.preamble import pilot_symbols, preamble_symbols
-from modem.phy.taps.model import PAD, MovingChannel
-from modem.receiver.sighting import Timetable, observed_of
+from modem.phy.taps.model import PAD, MovingChannel, Taps
+from modem.receiver.observe import observed_of, prior_of
 
 
 @pytest.fixture
@@ -24,8 +27,9 @@ def burst(rng):
         busy = np.ones(count, np.float32)
         busy[:48] = 0
         busy[pilots] = 0
-        observed = observed_of(heard, Timetable(np.ones_like(busy), busy, pilots), "source", 48)
-        return observed._replace(values=observed.values * np.float32(observed.scale), scale=1.0)
+        prior = prior_of("source", Signal(Constellation("16qam")), busy, np.arange(48), pilots)
+        observed = observed_of(heard, np.ones_like(busy), (prior,))
+        return replace(observed, values=observed.values * np.float32(observed.scale), scale=1.0)
 
     return burst
 
@@ -36,7 +40,9 @@ def still():
 
     def still(observed, taps, noise_power):
         knots = np.repeat(np.array(list(taps.values()), complex)[:, None], observed.blocks, axis=1)
-        zeros = np.zeros(observed.blocks), np.zeros(observed.values.size)
-        return MovingChannel(np.array(list(taps)), knots, *zeros, 0j, noise_power)
+        own = Taps(
+            np.array(list(taps)), knots, np.zeros(knots.shape), np.zeros(observed.values.size)
+        )
+        return MovingChannel((own,), 0j, noise_power, np.zeros(observed.blocks))
 
     return still

@@ -6,14 +6,13 @@ from synthetic import assert_unbiased, assert_variance, noise, symbols_of
 
 from modem.phy.modulation.constellations import Constellation, Signal
 from modem.phy.soft_symbols import SoftSymbols
+from modem.phy.taps.equation import equation_of
 from modem.phy.taps.gain_loop import loop_gains
-from modem.phy.taps.gain_only import follow_gain
 from modem.phy.taps.model import PAD
 from modem.phy.taps.preamble_taps import preamble_taps
 from modem.phy.taps.refine import refine
 from modem.phy.taps.start import by_pilots
 
-QAM = Signal(Constellation("16qam"))
 TAPS = {-1: 0.3, 0: 0.85, 2: 0.43j}
 NO_LAGS = np.zeros(0, np.int64)
 
@@ -22,10 +21,13 @@ def test_the_preambles_taps_have_the_variance_of_least_squares(burst):
     """With the regressors X, that is N0 (X^H X)^-1. Here they are the lags' and DC's."""
     echoes = {0: 0.85, 1: 0.43j, 3: -0.27}
     bursts = [burst(echoes, 0.02, count=48, frequency=0.01) for _ in range(400)]
-    fits = [preamble_taps(each, 0.012, np.array([1, 3]), search=False) for each in bursts]
+    fits = [
+        preamble_taps(each, each.priors[0], 0.012, np.array([1, 3]), search=False)
+        for each in bursts
+    ]
     rows = PAD + np.arange(48)
     spin = np.exp(0.01j * (np.arange(48) - 23.5))
-    shifted = bursts[0].known[rows[:, None] - [0, 1, 3]] * spin[:, None]
+    shifted = bursts[0].priors[0].known[rows[:, None] - [0, 1, 3]] * spin[:, None]
     model = np.column_stack((shifted, np.ones(48)))
     bounds = 0.02 * np.diag(np.linalg.inv(model.conj().T @ model)).real
     errors = np.array([fit.taps for fit in fits]) - list(echoes.values())
@@ -40,7 +42,10 @@ def test_the_preambles_taps_have_the_variance_of_least_squares(burst):
 def test_the_search_finds_each_echo_and_seldom_one_in_noise(taps, burst):
     """Each of 20 lags passes 7 N0 by an F-test with about 43 complex degrees of freedom."""
     bursts = (burst(taps, 0.02, count=48) for _ in range(300))
-    found = [set(preamble_taps(each, 0.0, NO_LAGS, search=True).lags.tolist()) for each in bursts]
+    found = [
+        set(preamble_taps(each, each.priors[0], 0.0, NO_LAGS, search=True).lags.tolist())
+        for each in bursts
+    ]
     assert all(lags >= taps.keys() for lags in found)
     expected = 300 * 20 * (1 + 7 / 43) ** -43
     assert sum(lags != taps.keys() for lags in found) <= expected + 4 * expected**0.5
@@ -54,10 +59,10 @@ def test_refining_finds_a_missing_tap_and_errs_as_if_the_symbols_were_known(burs
         observed = burst(TAPS, 0.005)
         channel = still(observed, {0: 0.8, 2: 0.4j}, 0.1)
         for _ in range(12):
-            channel = refine(observed, channel, QAM, search=True)
-        assert channel.lags.tolist() == list(TAPS)
-        assert not channel.moves
-        errors.extend(channel.knots.mean(axis=1) - list(TAPS.values()))
+            channel = refine(observed, channel, search=True)
+        assert channel.taps[0].lags.tolist() == list(TAPS)
+        assert not channel.taps[0].moves
+        errors.extend(channel.taps[0].knots.mean(axis=1) - list(TAPS.values()))
         noises.append(channel.noise - 0.005)
     assert_variance(errors, 0.005 / 2000)
     assert_unbiased(noises)
@@ -67,9 +72,9 @@ def test_pilots_follow_a_gain_through_zero_better_than_each_alone(burst):
     """A line between two pilots would have 2/3 of their noise."""
     gain = 1.4 * np.cos(2 * np.pi * 5e-4 * np.arange(4000))
     observed = burst({0: gain}, 0.02, count=4000, pilot_spacing=32, frequency=0.003)
-    preamble = preamble_taps(observed, 0.003, NO_LAGS, search=False)
-    channel = by_pilots(observed, preamble, echoes=False)
-    found = (channel.taps()[0] * np.exp(1j * channel.phases))[PAD:][:4000]
+    preamble = preamble_taps(observed, observed.priors[0], 0.003, NO_LAGS, search=False)
+    channel = by_pilots(observed, [preamble], echoes=False)
+    found = equation_of(observed, channel).taps[0, PAD:][:4000]
     errors = found - gain * np.exp(0.003j * (np.arange(4000) - 23.5))
     assert np.mean(np.abs(errors) ** 2) < 0.02 * 2 / 3
 
@@ -83,15 +88,14 @@ def test_the_loop_has_the_misadjustment_of_lms(rng):
     assert_variance(gains[500::250] - 0.8j, 0.01 * 0.02 / (2 - 0.02))
 
 
-def test_a_gain_left_in_soft_symbols_is_taken_out_only_if_it_moves(rng):
-    times = np.arange(4000, dtype=np.float32)
-    sent = symbols_of(rng, "16qam", times.size)
-    added = noise(rng, times.size, 0.002)
-
-    def followed(gain):
-        heard = (gain * sent + added).astype(np.complex64)
-        return follow_gain(SoftSymbols.in_noise(heard, 0.002), times, QAM)
-
-    assert followed(1.0) is None
-    symbols = followed(10 ** (np.sin(2 * np.pi * times / 3000) / 20))
-    assert_variance((symbols.values - sent) / np.sqrt(symbols.noise), 1.0)
+def test_refining_follows_a_gain_that_moves_and_says_what_noise_is_left(burst, still):
+    gain = 10 ** (np.sin(2 * np.pi * np.arange(4000) / 3000) / 20)
+    observed = burst({0: gain}, 0.002, count=4000)
+    channel = still(observed, {0: 1.0}, 0.002)
+    for _ in range(8):
+        channel = refine(observed, channel, search=False)
+    assert channel.taps[0].moves
+    equation = equation_of(observed, channel)
+    errors = equation.taps[0, PAD:][:4000] - gain
+    assert np.mean(np.abs(errors) ** 2) < 0.002 / 10
+    assert channel.noise == pytest.approx(0.002, rel=4 / 4000**0.5)

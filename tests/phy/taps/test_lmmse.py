@@ -4,39 +4,78 @@ import numpy as np
 import pytest
 from synthetic import noise
 
+from modem.phy.modulation.constellations import Constellation, Signal
 from modem.phy.soft_symbols import ERASED
-from modem.phy.taps.lmmse import Equation, equation_of, lmmse
-from modem.phy.taps.model import PAD
+from modem.phy.taps.equation import equation_of
+from modem.phy.taps.lmmse import if_alone, lmmse
+from modem.phy.taps.model import BLOCK, PAD, MovingChannel, Observed, SymbolPrior, Taps
+
+COUNT = 160
+INSIDE = np.arange(PAD, COUNT - PAD)
+LAGS = [[0], [-3], [0, 1], [-2, 0, 3], [-8, 0, 1, 12]]
+BOTH = [[[0], [0]], [[0, 1], [-1]], [[-2, 0, 3], [0, 1]], [[-8, 12], [0, 5]]]
 
 
-@pytest.mark.parametrize("lags", [[0], [-3], [0, 1], [-2, 0, 3], [-8, 0, 1, 12]])
-def test_it_is_the_dense_solution_with_moving_taps_silence_and_deaf_time(lags, rng):
-    count = 160
-    inside = np.arange(PAD, count - PAD)
-    taps = noise(rng, (len(lags), count), 1.0).astype(np.complex64)
-    values = noise(rng, count, 1.0).astype(np.complex64)
-    precisions = np.zeros(count, np.float32)
-    precisions[inside] = rng.choice([0, 3, 20], inside.size)
-    powers = np.zeros(count, np.float32)
-    powers[inside] = rng.choice([0, 0.4, 1], inside.size)
-    known = np.where(powers == 0, rng.choice([0, 1j], count), 0).astype(np.complex64)
-    symbols = lmmse(Equation(values, precisions, np.array(lags), taps), known, powers).symbols
+def problem(rng, all_lags):
+    """Random taps that move, with silence, known symbols and deaf time. Returns H and the rest."""
+    shares = np.zeros(COUNT, np.float32)
+    shares[INSIDE] = rng.choice([0, 0.15, 1], INSIDE.size)
+    priors = []
+    all_taps = []
+    blocks = []
+    for lags in all_lags:
+        busy = np.zeros(COUNT, np.float32)
+        busy[INSIDE] = rng.choice([0, 0.4, 1], INSIDE.size)
+        known = np.where(busy == 0, rng.choice([0, 1j], COUNT), 0).astype(np.complex64)
+        priors.append(SymbolPrior("", Signal(Constellation("qpsk")), known, busy, INSIDE, INSIDE))
+        knots = noise(rng, (len(lags), COUNT // BLOCK), 1.0)
+        phases = rng.normal(size=COUNT)
+        all_taps.append(Taps(np.array(lags), knots, np.zeros(knots.shape), phases))
+        block = np.zeros((COUNT, COUNT), complex)
+        for lag, row in zip(lags, knots, strict=True):
+            tap = np.interp(INSIDE, BLOCK * np.arange(row.size) + (BLOCK - 1) / 2, row)
+            block[INSIDE, INSIDE - lag] = tap * np.exp(1j * phases[INSIDE])
+        blocks.append(block)
+    observed = Observed(noise(rng, COUNT, 1.0).astype(np.complex64), shares, tuple(priors), 1.0)
+    channel = MovingChannel(tuple(all_taps), 0.1j, 0.05, np.zeros(COUNT // BLOCK))
+    solution = lmmse(equation_of(observed, channel), observed.unknowns)
 
-    matrix = np.zeros((count, count), complex)
-    for lag, row in zip(lags, taps, strict=True):
-        matrix[inside, inside - lag] = row[inside]
-    weighted = np.sqrt(precisions)[:, None] * matrix
-    heard = np.sqrt(precisions) * values - weighted @ known
-    covariance = (weighted * powers) @ weighted.conj().T + np.eye(count)
-    filters = (np.linalg.solve(covariance, weighted) * powers).conj().T
-    gains = np.diag(filters @ weighted).real
+    weights = np.sqrt(shares / 0.05)
+    matrix = weights[:, None] * np.stack(blocks, axis=2).reshape(COUNT, -1)
+    heard = weights * (observed.values - 0.1j) - matrix @ observed.unknowns.known.T.ravel()
+    powers = np.array([prior.busy for prior in priors]).T.ravel()
+    return observed, solution, matrix, heard, powers
+
+
+def dense(matrix, heard, powers):
+    """Each symbol at unit gain, its noise, and that gain."""
+    covariance = (matrix * powers) @ matrix.conj().T + np.eye(COUNT)
+    filters = (np.linalg.solve(covariance, matrix) * powers).conj().T
+    gains = np.maximum(np.diag(filters @ matrix).real, 1e-30)
+    return filters @ heard / gains, powers * (1 - gains) / gains, gains
+
+
+@pytest.mark.parametrize("all_lags", [[lags] for lags in LAGS] + BOTH, ids=str)
+def test_it_is_the_dense_solution_with_moving_taps_silence_and_deaf_time(all_lags, rng):
+    _, solution, matrix, heard, powers = problem(rng, all_lags)
+    values, variances, gains = (each[powers > 0] for each in dense(matrix, heard, powers))
     is_heard = gains > 1e-3
-    np.testing.assert_array_equal(symbols.noise != ERASED, is_heard)
-    gains = gains[is_heard]
-    expected = (filters @ heard)[is_heard] / gains
-    np.testing.assert_allclose(symbols.values[is_heard], expected, rtol=1e-3)
-    expected = powers[is_heard] * (1 - gains) / gains
-    np.testing.assert_allclose(symbols.noise[is_heard], expected, rtol=1e-3)
+    np.testing.assert_array_equal(solution.symbols.noise != ERASED, is_heard)
+    np.testing.assert_allclose(solution.symbols.values[is_heard], values[is_heard], rtol=1e-3)
+    np.testing.assert_allclose(solution.symbols.noise[is_heard], variances[is_heard], rtol=1e-3)
+
+
+@pytest.mark.parametrize("all_lags", BOTH, ids=str)
+def test_a_symbol_alone_in_its_slot_is_the_solution_with_the_other_silent_there(all_lags, rng):
+    observed, solution, matrix, heard, powers = problem(rng, all_lags)
+    symbols = if_alone(solution, observed.unknowns)
+    for number in np.flatnonzero(symbols.noise != ERASED)[::6]:
+        position = observed.unknowns.positions[number]
+        without = powers.copy()
+        without[position ^ 1] = 0
+        values, variances, _ = dense(matrix, heard, without)
+        assert symbols.values[number] == pytest.approx(values[position], rel=1e-3)
+        assert symbols.noise[number] == pytest.approx(variances[position], rel=1e-3)
 
 
 def test_far_from_the_ends_its_sinr_is_that_of_an_endless_filter(burst, still):
@@ -44,7 +83,7 @@ def test_far_from_the_ends_its_sinr_is_that_of_an_endless_filter(burst, still):
     taps = {0: 0.85, 1: 0.43j, 3: -0.27}
     observed = burst(taps, 0.05)
     equation = equation_of(observed, still(observed, taps, 0.05))
-    symbols = lmmse(equation, observed.known, observed.busy).symbols
+    symbols = lmmse(equation, observed.unknowns).symbols
     spectrum = np.abs(np.fft.fft([0.85, 0.43j, 0, -0.27], 1024)) ** 2
     sinr = 1 / np.mean(0.05 / (0.05 + spectrum)) - 1
     np.testing.assert_allclose(1 / symbols.noise[500:1500], sinr, rtol=1e-3)

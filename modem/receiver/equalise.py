@@ -1,0 +1,84 @@
+"""The stage that equalises: from an observation and a hypothesis to each sender's soft symbols."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modem.arrays import Reals
+from modem.phy.modulation.constellations import Signal
+from modem.phy.soft_symbols import SoftSymbols
+from modem.phy.sync.equaliser import equalise_flat
+from modem.phy.sync.preamble_fit import phase_variance
+from modem.phy.taps.equation import equation_of
+from modem.phy.taps.lmmse import if_alone, lmmse
+from modem.phy.taps.model import CLEAR_SNR, Taps
+from modem.receiver.channel import FlatHypothesis, Hypothesis, TapsHypothesis
+from modem.receiver.observe import Observation
+
+
+class OpenCarrier(NamedTuple):
+    """A phase and a frequency that may be left in soft symbols."""
+
+    times: Reals  # of the symbols, from the middle of the preamble
+    variances: tuple[float, float]
+
+
+class Equalised(NamedTuple):
+    """A soft symbol for each place of one sender's data, and what they came through."""
+
+    signal: Signal
+    symbols: SoftSymbols
+    gain: float
+    snr: float
+    taps: Taps | None = None  # unless the channel was taken as flat
+    open_carrier: OpenCarrier | None = None
+    if_cut: SoftSymbols | None = None  # where any pulse may be cut, and its filter is another
+
+
+def equalise(observation: Observation, hypothesis: Hypothesis) -> dict[str, Equalised]:
+    """By sender. Where the word is unknown, a symbol is as it would be if the slot were its own."""
+    if isinstance(hypothesis, FlatHypothesis):
+        return {name: _flat(observation, hypothesis, name) for name in hypothesis.channels}
+    symbols = hypothesis.symbols
+    if symbols is None:
+        unknowns = hypothesis.observed.unknowns
+        solution = lmmse(equation_of(hypothesis.observed, hypothesis.channel), unknowns)
+        symbols = if_alone(solution, unknowns) if observation.mixes_senders else solution.symbols
+    return {name: _with_taps(observation, hypothesis, name, symbols) for name in hypothesis.senders}
+
+
+def _flat(observation: Observation, hypothesis: FlatHypothesis, sender: str) -> Equalised:
+    own = observation.slot_map.senders[sender]
+    channel = hypothesis.channels[sender]
+    filtered = observation.filtered(sender)
+    equalised = Equalised(own.signal, equalise_flat(filtered, channel), channel.gain, channel.snr)
+    if not hypothesis.has_carriers:
+        lock = observation.locks[sender]
+        carrier = OpenCarrier(filtered.times, (lock.phase.variance, lock.frequency.variance))
+        equalised = equalised._replace(open_carrier=carrier)
+    if own.turnaround_samples and own.cuts is None and observation.sampler.cut_samples:
+        cut = observation.filtered(sender, all_cut=True)
+        equalised = equalised._replace(if_cut=equalise_flat(cut, channel))
+    return equalised
+
+
+def _with_taps(
+    observation: Observation, hypothesis: TapsHypothesis, sender: str, by_number: SoftSymbols
+) -> Equalised:
+    observed = hypothesis.observed
+    own = observation.slot_map.senders[sender]
+    pairs = zip(observed.priors, observed.data, strict=True)
+    places, numbers = np.hstack([data for prior, data in pairs if prior.sender == sender])
+    wanted = observation.places.take(own.data)
+    symbols = by_number.take(numbers).spread(places, observed.values.size).take(wanted)
+    taps = hypothesis.taps_of(sender)
+    snr = taps.gain**2 / hypothesis.noise
+    taps = taps.scaled(observed.scale)
+    equalised = Equalised(own.signal, symbols, taps.gain, snr, taps)
+    if hypothesis.has_carriers and (own.pilots.size or snr > CLEAR_SNR):
+        return equalised
+    index = hypothesis.senders.index(sender)
+    prior = observed.priors[index]
+    of_frequency = hypothesis.preambles[index].frequency.variance
+    variances = phase_variance(snr, prior.preamble.size), of_frequency
+    return equalised._replace(open_carrier=OpenCarrier(prior.times.take(wanted), variances))

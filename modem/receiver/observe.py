@@ -1,0 +1,152 @@
+"""The stage that observes a frame: the matched filter's output, with the frame's slot map."""
+
+import functools
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from modem.arrays import Indices, Reals, Samples
+from modem.frame.layout import Layout
+from modem.frame.slot_map import SenderMap, SlotMap
+from modem.phy.buffer import Window
+from modem.phy.modulation.constellations import Signal
+from modem.phy.sync.equaliser import Filtered
+from modem.phy.sync.estimate import Estimate
+from modem.phy.sync.lock import Lock
+from modem.phy.sync.matched_filter import energy
+from modem.phy.sync.preamble import pilot_symbols, preamble_symbols
+from modem.phy.taps.model import PAD, Observed, SymbolPrior, padded
+from modem.receiver.deafness import shares_left
+from modem.receiver.sampling import Sampler
+
+# A preamble's energy over N0. Noise alone passes this about once in 10,000 frames, though it is
+# tried at several timings and frequencies.
+_HEARD = 14.0
+_FAINTEST = 1e-18  # an amplitude, so that digital silence divides nothing by zero
+
+
+def is_heard(lock: Lock) -> bool:
+    """Whether there was a preamble where the listener locked, and not just noise."""
+    return lock.levels.snr * lock.preamble_symbols > _HEARD
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    layout: Layout
+    slot_map: SlotMap
+    locks: dict[str, Lock]  # what each sender's preamble said
+    heard: tuple[str, ...]  # the senders that stand out of the noise, the strongest first
+    sampler: Sampler
+    _observed: dict[bool, Observed] = field(default_factory=dict)
+
+    @property
+    def lead(self) -> Lock:
+        return self.locks[self.heard[0]]
+
+    @property
+    def mixes_senders(self) -> bool:
+        """Whether a slot may hold either of two senders' symbols. No carrier shows in those."""
+        return len(self.heard) > 1 and not self.slot_map.has_word
+
+    def knowing(self, slot_map: SlotMap) -> "Observation":
+        """The same samples, once more is known of their slots."""
+        return replace(self, slot_map=slot_map, _observed={})
+
+    def filtered(self, sender: str, all_cut: bool = False) -> Filtered:
+        """The places of one sender's data, for a flat channel. Times are from its own preamble.
+
+        A pulse that is known to be cut comes through its own filter. So do `all_cut` ones.
+        """
+        own = self.slot_map.senders[sender]
+        filtered = self.sampler.slots
+        cuts = own.cuts
+        if all_cut:
+            cuts = np.full(filtered.symbols.size, self.sampler.cut_samples, np.uint8)
+        if cuts is not None:
+            shares = shares_left(self.layout).take(cuts)
+            symbols = np.where(cuts, self.sampler.cut_slots * shares, filtered.symbols)
+            filtered = Filtered(symbols, filtered.times, shares)
+        if own.data.size < filtered.symbols.size:
+            filtered = filtered.take(own.data)
+        if earlier := self.lead.centre - self.locks[sender].centre:
+            filtered = filtered._replace(times=filtered.times + np.float32(earlier))
+        return filtered
+
+    def observed(self, through_cut: bool = False) -> Observed:
+        """Every symbol from the first preamble on, for a channel with taps."""
+        if through_cut not in self._observed:
+            values, of_slots = self.sampler.span(self._first, through_cut)
+            priors = tuple(self._prior(sender, values.size) for sender in self.heard)
+            shares = np.full(values.size, self.slot_map.hears_between, np.float32)
+            for prior in priors:
+                shares[prior.preamble - PAD] = 1
+            shares[self.places - PAD] = of_slots
+            self._observed[through_cut] = observed_of(values, shares, priors)
+        return self._observed[through_cut]
+
+    @functools.cached_property
+    def places(self) -> Indices:
+        """Of each of the slots' symbols in the arrays of `observed`."""
+        starts, each = self.slot_map.slots
+        return np.add.outer(starts - self._first + PAD, np.arange(each)).ravel()
+
+    @property
+    def _first(self) -> int:
+        return min(self.slot_map.senders[sender].preamble_at for sender in self.heard)
+
+    def _prior(self, sender: str, count: int) -> SymbolPrior:
+        own = self.slot_map.senders[sender]
+        busy = np.zeros(count, np.float32)
+        busy[self.places.take(own.data) - PAD] = _chances(own, self.layout)
+        preamble = own.preamble_at - self._first + np.arange(self.layout.preamble_symbols)
+        return prior_of(sender, own.signal, busy, preamble, self.places.take(own.pilots) - PAD)
+
+
+def observe(
+    layout: Layout,
+    window: Window,
+    slot_map: SlotMap,
+    locks: dict[str, Lock],
+    drift: Estimate,
+    expects_echoes: bool = False,
+) -> Observation:
+    """A sender that can't be heard is left out, as if its gain were zero. One always stays."""
+    lead, *others = sorted(locks, key=lambda sender: -locks[sender].levels.gain.value)
+    heard = lead, *(sender for sender in others if is_heard(locks[sender]))
+    power = 0.0
+    for sender in heard:
+        own = slot_map.senders[sender]
+        sent = own.data.size * own.busy + own.pilots.size
+        share = sent / slot_map.slots.symbols if slot_map.deaf is None else 1
+        gain = locks[sender].levels.gain.value / locks[lead].levels.gain.value
+        power += share * own.signal.power * gain**2
+    sampler = Sampler(layout, window, slot_map, locks[lead], power, drift, expects_echoes)
+    return Observation(layout, slot_map, locks, heard, sampler)
+
+
+def prior_of(
+    sender: str, signal: Signal, busy: Reals, preamble: Indices, pilots: Indices
+) -> SymbolPrior:
+    """From arrays and places that have no padding yet."""
+    known = np.zeros(busy.size, np.complex64)
+    known[preamble] = preamble_symbols(sender, preamble.size)
+    known[pilots] = pilot_symbols(sender, pilots.size)
+    known, busy = padded(known, np.complex64), padded(busy, np.float32)
+    return SymbolPrior(sender, signal, known, busy, preamble + PAD, pilots + PAD)
+
+
+def observed_of(values: Samples, shares: Reals, priors: tuple[SymbolPrior, ...]) -> Observed:
+    """From the matched filter's output, and the share of each pulse that was heard."""
+    is_heard = shares > 0
+    values = values * (is_heard / np.where(is_heard, shares, np.float32(1)))
+    scale = max((energy(values) / np.count_nonzero(is_heard)) ** 0.5, _FAINTEST)
+    values = padded(values * np.float32(1 / scale), np.complex64)
+    return Observed(values, padded(shares, np.float32), priors, scale)
+
+
+def _chances(own: SenderMap, layout: Layout) -> np.ndarray | float:
+    """That a symbol is on the air at each of the data's places. A turnaround may take it whole."""
+    chances = 1.0 if own.chances is None else own.chances
+    if own.cuts is None:
+        return chances
+    return np.asarray(chances * (own.cuts.take(own.data) < layout.samples_per_symbol))

@@ -1,0 +1,76 @@
+"""The coded frame as the receiver is told it: before its word is known, and after."""
+
+import numpy as np
+from scipy.special import expit
+
+from modem.arrays import Bits, Reals
+from modem.frame.layout import MARKS
+from modem.frame.slot_map import SenderMap, SlotMap
+from modem.phy.sync.matched_filter import Slots
+from modem.schemes.coded.layout import CodedLayout
+from modem.schemes.coded.switching import cut_samples, deaf_samples
+from modem.schemes.coded.word import WordCode
+
+_LEAST_CHANCE = 0.02  # that either sender has a slot, until the word is known
+
+
+class SlotMaps:
+    """For a node that hears those senders."""
+
+    def __init__(self, layout: CodedLayout, words: WordCode, senders: list[str]) -> None:
+        self._layout = layout
+        self._prior = words.prior
+        slots = Slots(np.array([layout.first_slot]), layout.air_slots)
+        chances = _relay_chances(layout, words)
+        places = layout.word_places
+        both = {
+            "source": SenderMap(
+                layout.first_hop.signal, 0, places, layout.pilot_places("source"), 1 - chances
+            ),
+            "relay": SenderMap(
+                layout.second_hop.signal,
+                layout.relay_preamble_at,
+                places,
+                layout.pilot_places("relay"),
+                chances,
+                layout.turnaround_samples,
+            ),
+        }
+        self.without_word = SlotMap(slots, {name: both[name] for name in senders}, True)
+
+    def of_word(self, word: Bits) -> SlotMap:
+        layout = self._layout
+        senders = {}
+        for name, own in self.without_word.senders.items():
+            cuts = cut_samples(layout.on_air(word), layout) if own.turnaround_samples else None
+            data = own.data.take(np.flatnonzero(word == MARKS[name]))
+            senders[name] = own._replace(data=data, chances=None, cuts=cuts)
+        return self.without_word._replace(senders=senders)
+
+    def guessed(self, relay_sends: Reals) -> SlotMap:
+        """From each slot's LLR of being the relay's, which the word's code could not correct."""
+        layout = self._layout
+        chances = np.clip(expit(relay_sends + self._prior), _LEAST_CHANCE, 1 - _LEAST_CHANCE)
+        by_sender = {"relay": chances, "source": 1 - chances}
+        senders = {}
+        for name, own in self.without_word.senders.items():
+            cuts = None
+            if own.turnaround_samples and not layout.lost_slots:
+                before = np.append(MARKS["source"], layout.on_air((chances < 0.5).view(np.uint8)))
+                cuts = (before[:-1] * layout.cut_samples).astype(np.uint8)
+            senders[name] = own._replace(chances=by_sender[name], cuts=cuts)
+        return self.without_word._replace(senders=senders)
+
+    def while_sending(self, word: Bits) -> SlotMap:
+        """For the relay, which is deaf in its own slots and while it turns around."""
+        deaf = deaf_samples(self._layout.on_air(word), self._layout)
+        return self.of_word(word)._replace(hears_between=False, deaf=deaf)
+
+
+def _relay_chances(layout: CodedLayout, words: WordCode) -> Reals:
+    """That each slot is the relay's. In the tail it has what the word leaves it to need."""
+    chances = expit(words.prior)
+    if tail := layout.word_slots - layout.word.slots:
+        share = (layout.forward_symbols - layout.word.relay_slots) / tail
+        chances[-tail:] = min(max(share, _LEAST_CHANCE), 1 - _LEAST_CHANCE)
+    return np.asarray(chances, np.float32)

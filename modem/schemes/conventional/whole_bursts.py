@@ -1,0 +1,173 @@
+"""The conventional link's source and relay where a burst is made, and read, in one piece.
+
+That is so with pilots, and with combining.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from modem.arrays import Bits, Samples
+from modem.frame.coding import Flow, split_codeword
+from modem.frame.layout import Layout
+from modem.frame.slot_map import burst_map, slots_of
+from modem.jit import kernel
+from modem.nodes.rehearsal import rehearse
+from modem.nodes.relay import IN_FRAME, Block, RelayNode, begin_frame, end_frame, go_deaf, stay_deaf
+from modem.nodes.slot_reader import SlotReader
+from modem.nodes.source import Emission, SourceNode
+from modem.phy.buffer import Window, has_arrived, until
+from modem.phy.modulation.demapping import demap
+from modem.phy.modulation.mapping import Alphabet, make_alphabet, map_bits
+from modem.phy.modulation.pulse import send_symbols
+from modem.phy.sync.preamble import pilot_symbols, preamble_symbols
+from modem.receiver.decode import Decoder
+from modem.receiver.equalise import equalise
+from modem.receiver.hypotheses import Request
+from modem.receiver.listener import Listener, pulse_of
+from modem.receiver.receiver import Receiver
+from modem.schemes.conventional.layout import NO_WORD
+
+
+def send_burst(layout: Layout, sender: str, payload: Samples, out: Samples, start: int) -> None:
+    """Write a preamble, and the payload with any pilots, from `out[start]` on."""
+    count = payload.size
+    grid = layout.pilot_grid
+    burst = np.empty(grid.length(count), np.complex64)
+    burst[grid.data_places(count)] = payload
+    burst[grid.pilot_places(count)] = pilot_symbols(sender, grid.pilots(count))
+    symbols = np.append(preamble_symbols(sender, layout.preamble_symbols), burst)
+    send_symbols(out, start, symbols, pulse_of(layout))
+
+
+def _mapped(bits: Bits, alphabet: Alphabet, count: int) -> Samples:
+    symbols = np.empty(count, np.complex64)
+    map_bits(bits, alphabet, symbols)
+    return symbols
+
+
+class PilotSource(SourceNode):
+    """It sends one stream: to the relay or, with no relay, to the destination."""
+
+    def _frames(self, entering: Bits, leaving: Bits) -> Emission:
+        layout = self._layout
+        frames = np.zeros((len(entering), layout.frame_samples), np.complex64)
+        if layout.payload_bits:
+            payloads, alphabet = self.relayed_bits(entering, self.words(leaving)), self._relayed
+        else:
+            payloads, alphabet = self.direct_bits(entering), self._direct
+        for bits, frame in zip(payloads, frames, strict=True):
+            send_burst(layout, "source", _mapped(bits[0], alphabet, layout.one_symbols), frame, 0)
+        return Emission(frames.ravel(), frames.ravel())
+
+
+class WholeBurstRelay(RelayNode):
+    """It reads the source's burst as that ends, and then makes its own."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout, layout.frame_symbols - layout.one_symbols, tracks=False)
+        outgoing = layout.signals.relay_at_destination
+        assert outgoing
+        self._alphabet = make_alphabet(outgoing.wanted)
+        self._deadline_symbols = slots_of(layout, "source", NO_WORD).end + layout.span_symbols
+        self.heard_symbols = np.zeros(0, np.complex64)
+
+    @abstractmethod
+    def _forward(self, window: Window, origin: int) -> Samples | None:
+        """The relay's payload for the frame that starts there, or None to stay silent."""
+
+    def _advance(self, block: Block) -> None:
+        layout = self._layout
+        sps = layout.samples_per_symbol
+        _stay_deaf(block, self._listener)
+        while block.state["stage"] == IN_FRAME or begin_frame(block, self._listener):
+            origin = self._origin
+            deadline = origin + self._deadline_symbols * sps
+            if not has_arrived(block.heard, deadline):
+                return
+            payload = self._forward(until(block.heard, deadline), origin)
+            if payload is not None:
+                start = origin - block.out_base + layout.relay_preamble_at * sps
+                send_burst(layout, "relay", payload, block.out, start)
+            _go_deaf(block, deadline, origin + layout.frame_samples, self._listener)
+            end_frame(block, self._listener, NO_WORD)
+
+    def warm_up(self) -> None:
+        layout = self._layout
+        out = np.zeros(layout.frame_samples, np.complex64)
+        block = Block(self.input.window, out, 0, self._state, self._empty_log(1))
+        self._forward(rehearse(layout, [self._listener]), 0)
+        send_burst(layout, "relay", np.zeros(layout.forward_symbols, np.complex64), out, 0)
+        _go_deaf(block, 0, 0, self._listener)
+        end_frame(block, self._listener, NO_WORD)
+
+
+class DecodingRelay(WholeBurstRelay):
+    """It passes on what it decoded, right or wrong. With combining, it sits a failure out."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        flow = Flow(layout.first_code, layout.payload_bits, 1, layout.slot_bits, layout.plugins)
+        decoder = Decoder(flow, self._signal, layout.plugins)
+        self._reader = SlotReader(layout, "source", decoder, tracked=False)
+        self._outgoing = None
+        if not layout.combining:
+            bits = layout.forward_symbols * self._alphabet.bits
+            self._outgoing = Flow(layout.second_code, layout.payload_bits, 1, bits, layout.plugins)
+        self._sat_out = 0
+
+    def counts(self) -> dict[str, int]:
+        return {"relay_frames_sat_out": self._sat_out} if self._layout.combining else {}
+
+    def _forward(self, window: Window, origin: int) -> Samples | None:
+        packet, ok, equalised = self._reader.read(window, origin, NO_WORD)
+        self._keep(equalised)
+        if not ok and self._layout.combining:
+            self._sat_out += 1
+            return None
+        return self._payload(packet)
+
+    def _payload(self, packet: Bits) -> Samples:
+        if self._outgoing:
+            bits = self._outgoing.encode(packet[None])[0, 0]
+        else:
+            bits = split_codeword(self._layout).relay_part(packet)
+        return _mapped(bits, self._alphabet, self._layout.forward_symbols)
+
+    def warm_up(self) -> None:
+        self._reader.rest()
+        self._payload(np.zeros(self._layout.packet_bits, np.uint8))
+        super().warm_up()
+
+
+class EqualisingRelay(WholeBurstRelay):
+    """One that regenerates or amplifies. It has no check, so it trusts the likeliest channel."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        self._receiver = Receiver(layout, {"source": self._listener})
+        self._map = burst_map(layout, "source", self._signal, NO_WORD)
+
+    def _forward(self, window: Window, origin: int) -> Samples | None:
+        observation = self._receiver.observe(window, self._map)
+        hypothesis = self._receiver.likeliest(Request(observation, "source"))
+        if hypothesis is None:
+            return None
+        equalised = equalise(observation, hypothesis)["source"]
+        self._keep(equalised)
+        symbols = equalised.symbols
+        if self._layout.forwarding == "amplify":  # each symbol with its noise has unit power
+            return np.asarray(symbols.values / np.sqrt(1 + symbols.noise))
+        count = self._layout.forward_symbols
+        bits = np.asarray(demap(symbols, self._signal, limit=1) < 0, np.uint8)
+        return _mapped(np.pad(bits, (0, self._alphabet.bits)), self._alphabet, count)
+
+
+@kernel
+def _stay_deaf(block: Block, listener: Listener) -> None:
+    stay_deaf(block, listener)
+
+
+@kernel
+def _go_deaf(block: Block, start: int, stop: int, listener: Listener) -> None:
+    go_deaf(block, start, stop, listener)
