@@ -37,8 +37,9 @@ class Conventional(Scheme):
         return (PilotSource if self.layout.pilot_spacing else BurstSource)(self.layout)
 
     def relay(self) -> "RelayNode":
+        from modem.schemes.conventional.equalising import EqualisingRelay
         from modem.schemes.conventional.nodes import BurstRelay
-        from modem.schemes.conventional.whole_bursts import DecodingRelay, EqualisingRelay
+        from modem.schemes.conventional.whole_bursts import DecodingRelay
 
         layout = self.layout
         if not (layout.payload_bits and (layout.pilot_spacing or layout.combining)):

@@ -10,22 +10,18 @@ import numpy as np
 from modem.arrays import Bits, Samples
 from modem.frame.coding import Flow, split_codeword
 from modem.frame.layout import Layout
-from modem.frame.slot_map import burst_map, slots_of
+from modem.frame.slot_map import slots_of
 from modem.jit import kernel
 from modem.nodes.rehearsal import rehearse
 from modem.nodes.relay import IN_FRAME, Block, RelayNode, begin_frame, end_frame, go_deaf, stay_deaf
 from modem.nodes.slot_reader import SlotReader
 from modem.nodes.source import Emission, SourceNode
 from modem.phy.buffer import Window, has_arrived, until
-from modem.phy.modulation.demapping import demap
 from modem.phy.modulation.mapping import Alphabet, make_alphabet, map_bits
 from modem.phy.modulation.pulse import send_symbols
 from modem.phy.sync.preamble import pilot_symbols, preamble_symbols
 from modem.receiver.decode import Decoder
-from modem.receiver.equalise import equalise
-from modem.receiver.hypotheses import Request
 from modem.receiver.listener import Listener, pulse_of
-from modem.receiver.receiver import Receiver
 from modem.schemes.conventional.layout import NO_WORD
 
 
@@ -40,7 +36,7 @@ def send_burst(layout: Layout, sender: str, payload: Samples, out: Samples, star
     send_symbols(out, start, symbols, pulse_of(layout))
 
 
-def _mapped(bits: Bits, alphabet: Alphabet, count: int) -> Samples:
+def mapped(bits: Bits, alphabet: Alphabet, count: int) -> Samples:
     symbols = np.empty(count, np.complex64)
     map_bits(bits, alphabet, symbols)
     return symbols
@@ -57,7 +53,7 @@ class PilotSource(SourceNode):
         else:
             payloads, alphabet = self.direct_bits(entering), self._direct
         for bits, frame in zip(payloads, frames, strict=True):
-            send_burst(layout, "source", _mapped(bits[0], alphabet, layout.one_symbols), frame, 0)
+            send_burst(layout, "source", mapped(bits[0], alphabet, layout.one_symbols), frame, 0)
         return Emission(frames.ravel(), frames.ravel())
 
 
@@ -132,35 +128,12 @@ class DecodingRelay(WholeBurstRelay):
             bits = self._outgoing.encode(packet[None])[0, 0]
         else:
             bits = split_codeword(self._layout).relay_part(packet)
-        return _mapped(bits, self._alphabet, self._layout.forward_symbols)
+        return mapped(bits, self._alphabet, self._layout.forward_symbols)
 
     def warm_up(self) -> None:
         self._reader.rest()
         self._payload(np.zeros(self._layout.packet_bits, np.uint8))
         super().warm_up()
-
-
-class EqualisingRelay(WholeBurstRelay):
-    """One that regenerates or amplifies. It has no check, so it trusts the likeliest channel."""
-
-    def __init__(self, layout: Layout) -> None:
-        super().__init__(layout)
-        self._receiver = Receiver(layout, {"source": self._listener})
-        self._map = burst_map(layout, "source", self._signal, NO_WORD)
-
-    def _forward(self, window: Window, origin: int) -> Samples | None:
-        observation = self._receiver.observe(window, self._map)
-        hypothesis = self._receiver.likeliest(Request(observation, "source"))
-        if hypothesis is None:
-            return None
-        equalised = equalise(observation, hypothesis)["source"]
-        self._keep(equalised)
-        symbols = equalised.symbols
-        if self._layout.forwarding == "amplify":  # each symbol with its noise has unit power
-            return np.asarray(symbols.values / np.sqrt(1 + symbols.noise))
-        count = self._layout.forward_symbols
-        bits = np.asarray(demap(symbols, self._signal, limit=1) < 0, np.uint8)
-        return _mapped(np.pad(bits, (0, self._alphabet.bits)), self._alphabet, count)
 
 
 @kernel
