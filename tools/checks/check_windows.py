@@ -104,7 +104,11 @@ def a_frozen_capture() -> None:
 
 
 def inspect() -> None:
-    assert b"SigMF" in modem("inspect", "taps/destination-rx")
+    there, here = (
+        json.loads(modem("inspect", "taps/destination-rx", "--json", python=python))
+        for python in (THERE, HERE)
+    )
+    assert there["frames_found"] == here["frames_found"] > 0
 
 
 def a_sweep_with_two_workers() -> None:
@@ -185,3 +189,4 @@ if __name__ == "__main__":
         for check in CHECKS:
             check()
             print(f"ok: {check.__name__.replace('_', ' ')}", flush=True)
+        os.chdir(ROOT)
