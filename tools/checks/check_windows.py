@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 import urllib.request
 from collections.abc import Callable
 from pathlib import Path
@@ -136,7 +137,8 @@ def compare_and_plot() -> None:
 
 def text_outside_the_code_page() -> None:
     Path("greek.toml").write_text('description = "\u03b6"', encoding="utf-8")
-    assert b"\\u03b6" in modem("scenarios", "greek.toml")
+    printed = modem("scenarios", "greek.toml").decode("cp1252")
+    assert tomllib.loads(printed)["description"] == "\u03b6"
 
 
 def watch() -> None:
