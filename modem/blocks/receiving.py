@@ -43,8 +43,9 @@ class Destination:
         setup = Setup(scenario, plugins=plugins)
         self._scenario = setup.link()
         stack = contextlib.ExitStack()
-        self._close = weakref.finalize(self, stack.close)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        # Made after the folder's own, so at exit it runs first: Windows deletes no open file.
+        self._close = weakref.finalize(self, stack.close)
         self._output = folder / "received"
         copy = None if sent is None else folder / "sent"
         if copy:
