@@ -62,7 +62,7 @@ class SentFrame:
             heard = self.bits.reshape(layout.slots, -1)
             return np.pad(heard, ((0, 0), (0, width)))[:, :width].ravel()
         packet = self._unpacked(self._leaving)
-        if layout.combining:
+        if layout.splits:
             return split_codeword(layout).relay_part(packet[0])
         flow = Flow(layout.second_code, layout.payload_bits, layout.slots, width, layout.plugins)
         payload = packet[:, layout.time_bits : layout.time_bits + layout.payload_bits]

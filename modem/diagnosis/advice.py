@@ -53,7 +53,7 @@ def link_advice(scenario: Scenario) -> list[Note]:
 
 
 def _redundancy(scenario: Scenario, layout: Layout) -> Iterator[Note]:
-    if not layout.combining or layout.chases:
+    if not layout.splits or layout.chases:
         return
     rates = Fraction(layout.first_code.rate), Fraction(layout.second_code.rate)
     overheard = layout.one_symbols * math.log2(1 + snr_of(scenario, "source_destination"))

@@ -264,6 +264,9 @@ RULES: Rules = {
     "direct.combining": _ACTS,
     "direct.redundancy": (
         _rule(" without direct.combining", lambda link: not link.direct.combining),
+        _rule(
+            " where the relay repeats the source's symbols", lambda link: layout_of(link).repeats
+        ),
     ),
     "path_loss.power_db": (_ALL_OFF, _NOT_PLACED),
     "path_loss.exponent": (_ALL_OFF, _NOT_PLACED),

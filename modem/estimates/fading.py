@@ -84,8 +84,8 @@ def fades(scenario: Scenario) -> bool:
 def outage(scenario: Scenario, layout: Layout) -> float | None:
     """For this frame's bits and symbols, with Gaussian codebooks. No code's FER is much lower.
 
-    A word is taken to be read without error. None where the source sends two streams, or where a
-    path echoes or moves.
+    A word is taken to be read without error. None where the source sends two streams, where the
+    relay repeats its symbols, or where a path echoes or moves.
     """
     if not is_flat(scenario):
         return None
@@ -93,7 +93,7 @@ def outage(scenario: Scenario, layout: Layout) -> float | None:
     if not layout.payload_bits:
         enough = GAUSSIAN.snr_for(layout.direct_bits / source_symbols)
         return float(fading_of(scenario, "source_destination").below(enough))
-    if layout.direct_bits:
+    if layout.direct_bits or layout.repeats:
         return None
     load = Load(
         layout.first_hop_bits / source_symbols,

@@ -52,8 +52,8 @@ class Flow:
 
 @functools.lru_cache(maxsize=8)
 def split_codeword(layout: Layout) -> SplitCodeword:
-    """The one codeword of a link that combines."""
-    first = layout.first_code.sized(layout.packet_bits)
+    """The one codeword of a link that splits it."""
+    first = layout.first_code.sized(layout.relayed_bits)
     signal = layout.signals.relay_at_destination
     assert isinstance(first, NrLdpc) and signal
     per_symbol = 1 if signal.wanted.is_listed else signal.wanted.bits

@@ -15,7 +15,7 @@ from modem.phy.fec.shaped import shaped_capacity, shaped_code
 from modem.phy.fec.tcm import RATE_OF
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation, Signal
 from modem.plugins.plugin import Plugins
-from modem.scenario.model import USER_CODE, Fec, Hop, Path, Scenario
+from modem.scenario.model import HOPS, USER_CODE, Fec, Hop, Path, Scenario
 
 OVERHEAD_BYTES = 8
 MARKS = {"source": 1, "relay": 0}  # of each sender's slots in a word
@@ -110,7 +110,8 @@ class Layout(ABC):
     pilot_spacing: int | None
     equalises: bool  # receivers of whole bursts undo echoes
     forwarding: str
-    chases: bool  # a relay that combines sends the source's codeword from its start
+    repeats: bool  # the relay sends the source's symbols again, for the destination to add
+    chases: bool  # a relay that splits the source's codeword sends it from its start
     ideal: bool  # the source's two streams don't interfere
     signals: Signals
     first_code: CodeChoice
@@ -163,9 +164,19 @@ class Layout(ABC):
         return self.forwarding == "decode"
 
     @property
-    def combining(self) -> bool:
+    def splits(self) -> bool:
         """Whether the relay sends more of the source's codeword, for the destination to add."""
         return self.second_code.adds_redundancy
+
+    @property
+    def combining(self) -> bool:
+        """Whether the destination takes the packet from both senders' symbols."""
+        return self.splits or self.repeats
+
+    @property
+    def relayed_bits(self) -> int:
+        """Those of a packet that go through the relay."""
+        return self.time_bits + self.payload_bits
 
     @property
     def first_hop_bits(self) -> int:
@@ -207,6 +218,13 @@ def symbols_for(bits: int, per_symbol: int) -> int:
     return -(-bits // per_symbol)
 
 
+def splits_codeword(scenario: Scenario) -> bool:
+    """Whether the link combines parts of one NR LDPC codeword. Any other that combines repeats."""
+    codes = {getattr(scenario, hop).code or scenario.fec.code for hop in HOPS}
+    decodes = scenario.relay.forwarding == "decode"
+    return scenario.direct.combining and decodes and codes == {"nr-ldpc"}
+
+
 def _signals(scenario: Scenario) -> Signals:
     zeta = 1.0 if scenario.direct.zeta is None else scenario.direct.zeta
     relayed = constellation_of(scenario.source_relay, zeta)
@@ -238,7 +256,7 @@ class LinkFormat:
         decodes = scenario.relay.forwarding == "decode"
         self.second_code = self._code(scenario.relay_destination)
         self.first_code = self._code(scenario.source_relay) if decodes else self.second_code
-        if scenario.direct.combining:
+        if splits_codeword(scenario):
             self.second_code = self.second_code._replace(adds_redundancy=True)
         self.first_bits = Constellation(scenario.source_relay.constellation).bits
         self.second_bits = Constellation(scenario.relay_destination.constellation).bits
@@ -297,6 +315,7 @@ class LinkFormat:
             "equalises": self._scenario.receiver.equaliser == "auto",
             "forwarding": relay.forwarding,
             "ideal": self._scenario.direct.interference == "ideal",
+            "repeats": self._scenario.direct.combining and not self.second_code.adds_redundancy,
             "chases": self._scenario.direct.redundancy == "chase",
             "signals": _signals(self._scenario),
             "first_code": self.first_code,

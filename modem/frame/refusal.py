@@ -1,7 +1,7 @@
 """What a row in the table of refusals is, and what it looks at."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from modem.errors import InputError
@@ -73,6 +73,17 @@ class Case:
     def hops_differ(self) -> bool:
         first, second = (getattr(self.link, hop).constellation for hop in HOPS)
         return bool(first != second)
+
+    @property
+    def codes_differ(self) -> bool:
+        first, second = (replace(self, name=hop) for hop in HOPS)
+        return (first.code, Fraction(first.rate)) != (second.code, Fraction(second.rate))
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it combines, and can't split a codeword for that."""
+        has_nr = all(replace(self, name=hop).code == "nr-ldpc" for hop in HOPS)
+        return self.link.direct.combining and not (self.decodes and has_nr)
 
     @property
     def has_two_streams(self) -> bool:

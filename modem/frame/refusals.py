@@ -134,16 +134,17 @@ REFUSALS = (
         lambda c: c.link.direct.combining and c.link.direct.interference == "ideal",
     ),
     Refusal(
-        "combining, a relay that doesn't decode",
-        "direct.combining needs a relay that can make more of the codeword",
-        'set relay.forwarding = "decode"',
-        lambda c: c.link.direct.combining and not c.decodes,
+        "coded schedule, combining, a code other than NR LDPC",
+        "the coded schedule's relay sends fewer bits than the source, so it can't repeat its "
+        "symbols, and direct.combining splits one NR LDPC codeword",
+        '{c.name} has the code "{c.code}", so use "nr-ldpc" on both hops',
+        lambda c: c.is_coded and c.link.direct.combining and c.is_hop and c.code != "nr-ldpc",
     ),
     Refusal(
-        "combining, a code other than NR LDPC",
-        "direct.combining splits one NR LDPC codeword",
-        '{c.name} has the code "{c.code}", so use "nr-ldpc" on both hops',
-        lambda c: c.link.direct.combining and c.is_hop and c.code != "nr-ldpc",
+        "combining by repetition, hops that differ",
+        "a relay that repeats the source's symbols has the source's modulation and code",
+        'give both hops the same, or use "nr-ldpc" on both with relay.forwarding = "decode"',
+        lambda c: c.repeats and not c.is_signal_time and (c.hops_differ or c.codes_differ),
     ),
     Refusal(
         "pilots, two streams",

@@ -59,6 +59,7 @@ MODES = {
     "coded, overheard": link(**CODED | OVERHEARD),
     "coded, combining": link(**CODED | COMBINING),
     "conventional, combining": link(**CONVENTIONAL | COMBINING),
+    "selection": link(base="conventional", relay__forwarding="decode", **SMALL | COMBINING),
     "coded, shaped": link(24, **CODED | SHAPED),
     "conventional, shaped": link(24, **CONVENTIONAL | SHAPED),
     "coded, echoes": link(**CODED | ECHOES),

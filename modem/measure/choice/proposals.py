@@ -11,7 +11,7 @@ from typing import NamedTuple
 from modem.errors import InputError
 from modem.estimates.fading import fades
 from modem.estimates.prediction import Snrs, end_to_end_rate
-from modem.frame.layout import constellation_of
+from modem.frame.layout import constellation_of, splits_codeword
 from modem.frame.shaping import suits_shaping
 from modem.measure.choice.backoff import Backoff, Proposer, proposer
 from modem.measure.choice.margins import likeliest_snrs
@@ -40,8 +40,8 @@ def proposers(link: Scenario, kept: Collection[str], plugins: Plugins) -> list[P
         ways.append((changed(link, {"direct.combining": True}), False))
     promise: dict[Proposer, _Standing] = {}
     for way, shapes in ways:
-        snrs = likeliest_snrs(way, kind_of(way), way.direct.combining)
-        spec = SearchSpec(way, 0, way.frame.symbols, snrs, (), way.direct.combining)
+        snrs = likeliest_snrs(way, kind_of(way), splits_codeword(way))
+        spec = SearchSpec(way, 0, way.frame.symbols, snrs, (), splits_codeword(way))
         propose = proposer(spec, _Way(kept, plugins, shapes).best_for)
         if first := propose(Backoff()):
             promise[propose] = _standing(first, snrs)

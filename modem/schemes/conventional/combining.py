@@ -1,7 +1,8 @@
 """The conventional link's destination where it combines.
 
-The relay sends more of the source's codeword, or stays silent if it could not decode. The
-destination takes a frame by either sender's preamble, and decodes what it heard of both.
+The relay repeats the source's symbols or sends more of its codeword. One that decodes stays silent
+if it could not. The destination takes a frame by either sender's preamble, and decodes what it
+heard of both.
 """
 
 from modem.frame.layout import Layout

@@ -9,6 +9,7 @@ from modem.estimates.fading import chance_above, fading_of
 from modem.estimates.prediction import Snrs
 from modem.estimates.redundancy import Split
 from modem.frame.layout import OVERHEAD_BYTES, LinkFormat
+from modem.notes import Kind, Note
 from modem.phy.modulation.constellations import Signal
 from modem.scenario.keys import changed
 from modem.scenario.model import MAX_USER_BYTES, Scenario
@@ -17,6 +18,11 @@ from modem.schemes.scheme import HopOption, Scheduled, Scheme, SearchSpec, Setti
 
 if TYPE_CHECKING:
     from modem.schemes.scheme import DestinationNode, RelayNode, SourceNode
+
+ERRORS_UNWEIGHED = Kind(
+    "a regenerating relay sends its errors as clean symbols, and the destination weighs its copy "
+    'by the second hop, so there is no diversity: use relay.forwarding = "decode" or "amplify"'
+)
 
 
 class Conventional(Scheme):
@@ -42,7 +48,9 @@ class Conventional(Scheme):
         from modem.schemes.conventional.whole_bursts import DecodingRelay
 
         layout = self.layout
-        if not (layout.payload_bits and (layout.pilot_spacing or layout.combining)):
+        if not (
+            layout.payload_bits and (layout.pilot_spacing or (layout.combining and layout.decodes))
+        ):
             return BurstRelay(layout)
         return DecodingRelay(layout) if layout.decodes else EqualisingRelay(layout)
 
@@ -54,7 +62,7 @@ class Conventional(Scheme):
 
     def predict(self, snrs: Snrs) -> prediction.Prediction:
         layout = self.layout
-        if not layout.combining:
+        if not layout.splits:
             return prediction.predict(layout, snrs)
         split = Split.of(layout)
         at_relay = prediction.hop_log_loss(
@@ -63,8 +71,15 @@ class Conventional(Scheme):
         arrives = math.exp(-at_relay - split.log_loss(snrs))
         return prediction.Prediction(1 - arrives, math.nan, arrives * layout.error_free_goodput)
 
+    def has_closed_form(self) -> bool:
+        return super().has_closed_form() and not self.layout.repeats
+
+    def advice(self) -> Iterator[Note]:
+        if self.layout.repeats and self.layout.forwarding == "regenerate":
+            yield ERRORS_UNWEIGHED()
+
     def arrival_chance(self) -> float:
-        if self.layout.combining:
+        if self.layout.splits:
             return Split.of(self.layout).arrival_chances(self.scenario)[1]
         if self.layout.payload_bits:
             return super().arrival_chance()

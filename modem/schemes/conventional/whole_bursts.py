@@ -107,7 +107,7 @@ class DecodingRelay(WholeBurstRelay):
         decoder = Decoder(flow, self._signal, layout.plugins)
         self._reader = SlotReader(layout, "source", decoder, tracked=False)
         self._outgoing = None
-        if not layout.combining:
+        if not layout.splits:
             bits = layout.forward_symbols * self._alphabet.bits
             self._outgoing = Flow(layout.second_code, layout.payload_bits, 1, bits, layout.plugins)
         self._sat_out = 0
