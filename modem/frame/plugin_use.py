@@ -7,6 +7,7 @@ from modem.errors import InputError
 from modem.frame.layout import Layout
 from modem.frame.refusals import DEMAPPER_WITH_TCM, PLUGIN_WITH_SHAPING
 from modem.plugins.kinds import KINDS
+from modem.plugins.llrs import without_priors
 from modem.plugins.plugin import Plugins
 from modem.scenario.model import PATHS, USER_CODE
 
@@ -51,8 +52,8 @@ def check_used(layouts: Iterable[Layout], plugins: Plugins) -> None:
             raise InputError(f"the {kind} {plugin.name} would not be used, as {_WHY_IDLE[kind]}")
 
 
-def check_plugins(layout: Layout, kinds: Collection[str]) -> None:
-    """Refuse a link that can't run with just these kinds of plug-in."""
+def check_plugins(layout: Layout, kinds: Plugins) -> None:
+    """Refuse a link that can't run with just these plug-ins, which are by their kinds."""
     if has_user_code(layout) and "code" not in kinds:
         raise InputError(NO_CODE)
     if "demapper" in kinds and any(code.name == "tcm" for code in layout.codes):
@@ -61,7 +62,7 @@ def check_plugins(layout: Layout, kinds: Collection[str]) -> None:
         "demapper": any(code.shaping_entropy for code in layout.codes),
         "detector": layout.second_code.shaping_entropy,
     }
-    for kind in kinds:
+    for kind in without_priors(kinds):
         if shaped.get(kind):
             raise PLUGIN_WITH_SHAPING.error(kind=kind)
 

@@ -48,10 +48,9 @@ DEMAPPER_WITH_TCM = Refusal(
     "choose another code",
 )
 PLUGIN_WITH_SHAPING = Refusal(
-    "a demapper or detector plug-in, shaping",
-    "such a plug-in is given the points and not how often each is sent, so it can't serve a "
-    "shaped hop",
-    "unset shaping_entropy, or leave the {kind} out",
+    "a demapper or detector plug-in without `priors`, shaping",
+    "a plug-in that is given the points and not how often each is sent can't serve a shaped hop",
+    "give the {kind} a parameter called priors, or unset shaping_entropy",
 )
 DETECTOR_WITH_THRESHOLD = Refusal(
     "a detector plug-in, threshold detector",

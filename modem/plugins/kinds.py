@@ -43,10 +43,10 @@ def as_text(names: Mapping[str, str]) -> str:
 def for_rehearsal(plugins: Plugins) -> Plugins:
     """For a node that only loads its kernels. The user's receiver must not see that noise."""
 
-    def demapper(symbols: np.ndarray, noise: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def demapper(symbols: Any, noise: Any, points: Any, priors: Any) -> np.ndarray:
         return np.zeros((symbols.size, points.size.bit_length() - 1))
 
-    def detector(symbols: np.ndarray, noise: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def detector(symbols: Any, noise: Any, points: Any, priors: Any) -> np.ndarray:
         return np.zeros(symbols.size)
 
     blank = {**plugins, **user_plugins({"demapper": demapper, "detector": detector})}

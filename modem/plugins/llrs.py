@@ -25,6 +25,7 @@ _LEAST_EVIDENCE = 16.0  # sure LLRs of each sign, or their worth in unsure ones,
 _ALIKE = 0.8  # an agreement, from -1 to 1. Unrelated LLRs have 0
 _PROBE_SYMBOLS = 256
 _PROBE_NOISES = (0.03, 0.3)
+_PROBE_SHAPED = Constellation("16qam", entropy=3.5)
 
 BLANK_LLRS = Kind(
     "the {kind} {name} returned only {values}, which tell the receiver nothing. An LLR is {meaning}"
@@ -32,6 +33,7 @@ BLANK_LLRS = Kind(
 
 
 class _UserLlrs(Plugin):
+    extras = ("priors",)
     meaning: ClassVar[str]  # of an LLR
     form: ClassVar[str]  # of the array
 
@@ -67,11 +69,12 @@ class _UserLlrs(Plugin):
         """Its LLRs for a spiral of symbols, with each constellation that it can take."""
         steps = np.arange(_PROBE_SYMBOLS)
         spiral = 1.5 * steps / _PROBE_SYMBOLS * np.exp(1j * steps)
-        for modulation in BITS_PER_SYMBOL:
+        constellations = list(map(Constellation, BITS_PER_SYMBOL))
+        for constellation in constellations + [_PROBE_SHAPED] * bool(self.asks_for):
             for noise in _PROBE_NOISES:
                 symbols = SoftSymbols.in_noise(spiral.astype(np.complex64), noise)
                 with contextlib.suppress(InputError):
-                    yield projection(np.arcsinh(self._call(symbols, Constellation(modulation))))
+                    yield projection(np.arcsinh(self._call(symbols, constellation)))
 
     @classmethod
     def shape(cls, symbols: int, bits: int) -> tuple[int, ...]:
@@ -97,8 +100,8 @@ class _UserLlrs(Plugin):
         """The user gets copies in double precision, whose exponentials underflow far later."""
         values = symbols.values.astype(complex)
         noise = np.minimum(symbols.noise.astype(float), _ERASED_NOISE)
-        with self.blamed():
-            result = self.make(values, noise, np.array(constellation.points))
+        points = np.array(constellation.points)
+        result = self.called(values, noise, points, priors=np.array(constellation.chances))
         shape = self.shape(values.size, constellation.bits)
         llr = self.checked(result, shape, f"real LLRs, {self.form}", "iuf")
         llr = np.clip(llr.astype(float), -_SUREST, _SUREST)
@@ -122,6 +125,12 @@ def llr_notes(plugins: Plugins) -> list[Note]:
     """What the frames so far have shown of the demapper and the detector."""
     own = (plugin for plugin in plugins.values() if isinstance(plugin, _UserLlrs))
     return [note for plugin in own for note in plugin.notes()]
+
+
+def without_priors(plugins: Plugins) -> list[str]:
+    """The kinds of those that can't serve a shaped hop, since they don't ask for its priors."""
+    own = (plugin for plugin in plugins.values() if isinstance(plugin, _UserLlrs))
+    return [plugin.kind for plugin in own if "priors" not in plugin.asks_for]
 
 
 def _agreement(llr: Doubles, soft_signs: Doubles) -> float:

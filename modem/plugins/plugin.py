@@ -7,6 +7,7 @@ which says how the function is called, checks what it returns, and gives it a fi
 import abc
 import contextlib
 import functools
+import inspect
 import io
 import logging
 import pickle
@@ -39,6 +40,7 @@ _RESPONSE_TOLERANCE = 1e-5
 @dataclass(frozen=True)
 class Plugin(abc.ABC):
     kind: ClassVar[str]  # in messages, such as "channel"
+    extras: ClassVar[tuple[str, ...]] = ()  # that a function gets if it names them as parameters
     name: str
     make: Callable[..., Any]
 
@@ -76,6 +78,22 @@ class Plugin(abc.ABC):
         """The one of this kind, if there is one."""
         plugin = plugins.get(cls.kind)
         return plugin if isinstance(plugin, cls) else None
+
+    @functools.cached_property
+    def asks_for(self) -> tuple[str, ...]:
+        """Those of the `extras` that it names, unless a functools.partial has set them."""
+        try:
+            parameters = inspect.signature(self.make).parameters
+        except (TypeError, ValueError):  # a compiled function may not say
+            return ()
+        bound = self.make.keywords if isinstance(self.make, functools.partial) else {}
+        return tuple(name for name in self.extras if name in parameters and name not in bound)
+
+    def called(self, *arguments: object, **extras: object) -> Any:
+        """What the function returns for those arguments, and the extras that it asks for."""
+        asked = {name: extras[name] for name in self.asks_for}
+        with self.blamed():
+            return self.make(*arguments, **asked)
 
     def blamed(self, where: str = "") -> contextlib.AbstractContextManager[None]:
         """Call the user's code inside this."""
@@ -123,6 +141,7 @@ class Plugin(abc.ABC):
         """The probe of a copy, so that any state that the function holds stays as it was."""
         try:
             copy = replace(self, make=unpack(pack(self.make)))
+            vars(copy)["asks_for"] = self.asks_for
         except Exception:
             copy = self
         response = []
@@ -139,7 +158,7 @@ class Plugin(abc.ABC):
     @functools.cached_property
     def _packed(self) -> bytes:
         try:
-            return pickle.dumps((type(self), self.name, pack(self.make)))
+            return pickle.dumps((type(self), self.name, self.asks_for, pack(self.make)))
         except Exception as error:
             raise InputError(
                 f"the {self.kind} {self.name} can't be sent to another process ({error}). Make "
@@ -160,9 +179,10 @@ def projection(values: np.ndarray) -> float:
 
 def unpacked(packed: bytes) -> Any:
     """The plug-in. Its function is loaded on first use, so that a worker can report a failure."""
-    kind, name, function = pickle.loads(packed)
+    kind, name, asks_for, function = pickle.loads(packed)
     load = functools.cache(lambda: unpack(function))
-    plugin = kind(name, lambda *arguments: load()(*arguments))
+    plugin = kind(name, lambda *arguments, **extras: load()(*arguments, **extras))
+    vars(plugin)["asks_for"] = asks_for
     vars(plugin)["_packed"] = packed  # a scheduler passes it on as it came
     return plugin
 

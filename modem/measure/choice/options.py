@@ -1,7 +1,7 @@
 """One hop's best modulations, shaping and codes, by estimates."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -25,11 +25,6 @@ _SHAPING_REACH = 0.06
 _ROOM_TO_PUNCTURE = Fraction(22, 20)
 _OF_CAPACITY = 0.84  # about what the best codes reach
 _MOST_BITS_A_SYMBOL = 5  # of two hops of 1024QAM
-
-
-def against_shaping(kinds: Collection[str]) -> list[str]:
-    """Of these kinds of plug-in, those that are not told a shaped hop's priors."""
-    return [kind for kind in ("demapper", "detector") if kind in kinds]
 
 
 def bits_in(snrs: Snrs, kind: type[Scheme], symbols: int) -> int:

@@ -15,9 +15,10 @@ from modem.frame.layout import constellation_of, splits_codeword
 from modem.frame.shaping import suits_shaping
 from modem.measure.choice.backoff import Backoff, Proposer, proposer
 from modem.measure.choice.margins import likeliest_snrs
-from modem.measure.choice.options import HopSearch, against_shaping, bits_in
+from modem.measure.choice.options import HopSearch, bits_in
 from modem.phy.fec import RATES
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation
+from modem.plugins.llrs import without_priors
 from modem.plugins.plugin import Plugins
 from modem.scenario.keys import changed
 from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, HOPS, PATHS, USER_CODE, Scenario
@@ -34,7 +35,7 @@ def proposers(link: Scenario, kept: Collection[str], plugins: Plugins) -> list[P
     The dotted keys in `kept` stay, and so does combining, if the link has it.
     """
     ways = [(link, False)]
-    if kind_of(link).may_shape and not (link.direct.combining or against_shaping(plugins)):
+    if kind_of(link).may_shape and not (link.direct.combining or without_priors(plugins)):
         ways.insert(0, (link, True))
     if link.direct.zeta == 1 and not link.direct.combining and "direct.combining" not in kept:
         ways.append((changed(link, {"direct.combining": True}), False))

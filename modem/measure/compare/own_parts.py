@@ -9,9 +9,9 @@ from dataclasses import replace
 
 from modem.errors import InputError
 from modem.frame.plugin_use import NO_CODE
-from modem.measure.choice.options import against_shaping
 from modem.measure.compare.search import Toolkit, finalists, toolkit_with
 from modem.phy.fec import RATES
+from modem.plugins.llrs import without_priors
 from modem.plugins.plugin import Plugins
 from modem.scenario.model import USER_CODE, Scenario
 from modem.schemes.scheme import Scheme
@@ -26,9 +26,12 @@ def toolkit_for(
     shaping_otherwise: bool,
 ) -> Toolkit:
     """As `toolkit_with`. What a plug-in can't serve is left out for all schemes, or refused."""
-    no_shaping = against_shaping(plugins)
+    no_shaping = without_priors(plugins)
     if shaping and no_shaping:
-        raise InputError(f"a {no_shaping[0]} is not told a shaped hop's priors: leave shaping out")
+        raise InputError(
+            f"the {no_shaping[0]} doesn't ask for a shaped hop's priors: give it a parameter "
+            "called priors, or leave shaping out"
+        )
     if shaping is None:
         shaping = shaping_otherwise and not no_shaping
     if codes is None:
