@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from modem.arrays import Bits, Indices, Reals, Samples
+from modem.blocks.sent import SentFrame
 from modem.frame.layout import MARKS, Layout
 from modem.phy.modulation.constellations import Signal
 from modem.phy.modulation.demapping import demap
@@ -25,6 +26,7 @@ class Frame:
     snr_db: float
     crc_ok: bool | None  # None at the relay
     sequence: int | None  # the packet's number, where its CRC passed
+    sent: SentFrame | None = field(repr=False)  # the source's frame that it is, if that is known
     _signal: Signal = field(repr=False)
     _equalised: Equalised | None = field(default=None, repr=False)  # unless loops read it
 
@@ -33,11 +35,17 @@ class Frame:
         return self._equalised.taps if self._equalised else None
 
     @property
+    def _knots(self) -> np.ndarray:
+        """The first and the last lie beside the burst."""
+        assert self._taps
+        return self._taps.knots[:, 1:-1]
+
+    @property
     def tap_delays(self) -> Indices:
         """Of each of `taps`, in symbols after the strongest."""
         if not self._taps:
             return np.zeros(1, np.int64)
-        return np.asarray(self._taps.lags - self._taps.lags[self._taps.powers.argmax()])
+        return delays_of(self._taps.lags, self._knots)
 
     @functools.cached_property
     def taps(self) -> Samples:
@@ -48,9 +56,7 @@ class Frame:
         """
         if not self._taps:
             return np.ones((1, 1), np.complex64)
-        knots = self._taps.knots[:, 1:-1]  # the others lie beside the burst
-        turn = np.exp(-1j * np.angle(knots[self._taps.powers.argmax(), 0]))
-        return np.asarray(knots * turn / self._taps.gain, np.complex64)
+        return normalised(self._knots)
 
     @functools.cached_property
     def llrs(self) -> Reals:
@@ -62,6 +68,18 @@ class Frame:
         if self._equalised:
             symbols = self._equalised.symbols
         return demap(symbols, self._signal, limit=1e30)
+
+
+def delays_of(lags: Indices, taps: np.ndarray) -> Indices:
+    """In symbols after the strongest of [tap, time]."""
+    return np.asarray(lags - lags[np.linalg.norm(taps, axis=1).argmax()])
+
+
+def normalised(taps: np.ndarray) -> Samples:
+    """[tap, time] at a mean power of 1, with the strongest tap starting at the phase 0."""
+    powers = np.mean(np.abs(taps) ** 2, axis=1)
+    turn = np.exp(-1j * np.angle(taps[powers.argmax(), 0]))
+    return np.asarray(taps * turn / (powers.sum() ** 0.5 or 1), np.complex64)
 
 
 def slots_of(

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from modem.api.setup import OwnPlugins, ScenarioLike, Setup
 from modem.arguments import bytes_of, samples_of
 from modem.blocks.frame import Frame, slots_of
+from modem.blocks.sent import SentFrame
 from modem.errors import InputError
+from modem.nodes.channels import lead_in_samples
 from modem.nodes.destination import Frames
 from modem.receiver.listener import symbol_energies
 from modem.runtime.job import Job
@@ -30,7 +32,7 @@ class Received:
 class Destination:
     """`process` gives the frames that a block completes, and `flush` the result.
 
-    With the bytes that were `sent`, the report counts bit errors too.
+    With the bytes that were `sent`, the report counts bit errors too, and frames have labels.
     """
 
     def __init__(
@@ -81,6 +83,10 @@ class _Seen:
     def __init__(self, stage: DestinationStage) -> None:
         self._node = stage.destination
         self._layout = stage.layout
+        self._counter = stage.counter
+        self._message = stage.message
+        self._source = stage.scheme.source() if stage.message else None
+        self._lead_in = lead_in_samples(stage.job.scenario)
         self._frames = list[Frame]()
 
     def __call__(self, frames: Frames) -> None:
@@ -98,9 +104,27 @@ class _Seen:
             sequence = int(frames.contents.sequences[i]) if ok else None
             equalised = frames.equalised.get(i)
             symbols = lead.symbols[i]
+            sent = self._sent(frames, i)
             self._frames.append(
-                Frame(start, *slots, symbols, snr_db, ok, sequence, signal, equalised)
+                Frame(start, *slots, symbols, snr_db, ok, sequence, sent, signal, equalised)
             )
+
+    def _sent(self, frames: Frames, row: int) -> SentFrame | None:
+        """None for a false detection, and for a good frame of other data than was to be sent."""
+        if not (self._counter and self._message and self._source):
+            return None
+        number = int(self._counter.numbers[row])
+        if number < 0:
+            return None
+        on_air = number + self._layout.lag_frames
+        leaving = self._message.packets_at(np.array([number]))[0]
+        if frames.contents.ok[row] and not np.array_equal(frames.packets[row], leaving):
+            return None
+        entering = np.packbits(self._source.filler[0])
+        if on_air < self._message.frames:
+            entering = self._message.packets_at(np.array([on_air]))[0]
+        start = self._lead_in + on_air * self._layout.frame_samples
+        return SentFrame(start, number, self._layout, self._source, entering, leaving)
 
     def take(self) -> list[Frame]:
         frames = self._frames

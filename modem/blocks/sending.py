@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 from modem.api import load_scenario
 from modem.api.setup import OwnPlugins, ScenarioLike, Setup
 from modem.arguments import bytes_of, samples_of
-from modem.arrays import Bits, Samples
-from modem.blocks.frame import Frame, slots_of
+from modem.arrays import Bits, Indices, Samples
+from modem.blocks.frame import Frame, delays_of, normalised, slots_of
 from modem.blocks.sent import SentFrame
 from modem.errors import InputError, suggestion
 from modem.nodes import channels
+from modem.phy.channel.path import TruePath
+from modem.phy.taps.model import BLOCK
 from modem.plugins.channel import user_channels
-from modem.receiver.listener import symbol_energies
+from modem.receiver.listener import pulse_of, symbol_energies
 from modem.runtime.job import Job
 from modem.scenario.model import HOPS
 from modem.schemes import scheme_of, scheme_with
@@ -135,7 +137,38 @@ class Channel:
             )
         loaded = load_scenario(scenario)
         own = user_channels(None if channel is None else {hop: channel})
-        self._channel = channels.ChannelNode(loaded, scheme_of(loaded).layout, hop, own)
+        layout = scheme_of(loaded).layout
+        self._channel = channels.ChannelNode(loaded, layout, hop, own)
+        self._truth = None
+        if not own:
+            self._truth = TruePath(channels.propagation(loaded, layout, hop), pulse_of(layout))
+        self._step = BLOCK * layout.samples_per_symbol
+        self._last = range(0)  # the samples of the last block that it gave
+        self._last_taps: tuple[Indices, Samples] | None = None
+
+    @property
+    def taps(self) -> Samples:
+        """The hop's true channel over the last block that it gave, laid out as a `Frame`'s."""
+        return normalised(self._true_taps()[1])
+
+    @property
+    def tap_delays(self) -> Indices:
+        """Of each of `taps`, in symbols after the strongest."""
+        return delays_of(*self._true_taps())
+
+    def _true_taps(self) -> tuple[Indices, Samples]:
+        if self._truth is None:
+            raise InputError("only your own channel knows its taps: this Channel was given one")
+        if self._last_taps is None:
+            columns = max(round(len(self._last) / self._step), 1)
+            middles = self._last.start + min(self._step, len(self._last)) * (
+                np.arange(columns) + 0.5
+            )
+            lags, response = self._truth.response()
+            taps = (self._truth.rays(self._truth.departure(middles)) @ response).T
+            is_flat = lags.size == 1 and np.all(taps == taps[0, 0])
+            self._last_taps = lags, taps[:, :1] if is_flat else taps
+        return self._last_taps
 
     def process(self, block: ArrayLike, direct: ArrayLike | None = None) -> Samples:
         """With a direct link, the second hop also takes the source's samples, as `direct`."""
@@ -146,9 +179,14 @@ class Channel:
                 else "direct= is for the second hop of a link with a direct path"
             )
         if direct is None:
-            return self._channel.process(samples_of(block))
-        first = self._channel.process(samples_of(direct, "direct"), 1)
-        return np.concatenate((first, self._channel.process(samples_of(block))))
+            out = self._channel.process(samples_of(block))
+        else:
+            first = self._channel.process(samples_of(direct, "direct"), 1)
+            out = np.concatenate((first, self._channel.process(samples_of(block))))
+        if out.size:
+            self._last = range(self._last.stop, self._last.stop + out.size)
+            self._last_taps = None
+        return out
 
 
 class Relay:
@@ -196,7 +234,7 @@ class Relay:
             if equalised and equalised.taps:
                 snr_db = float(10 * np.log10(equalised.snr))
             self.last_frame = Frame(
-                start, word, energies, symbols, snr_db, None, None, signal, equalised
+                start, word, energies, symbols, snr_db, None, None, None, signal, equalised
             )
             self.threshold = relay.threshold and float(relay.threshold / noise)
         return out

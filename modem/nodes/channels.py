@@ -14,17 +14,12 @@ from modem.phy.buffer import as_samples
 from modem.phy.channel.energy import unit_energy_profile
 from modem.phy.channel.fading import BlockScatter, JakesScatter, NoScatter, Scatter
 from modem.phy.channel.front_end import FrontEnd
-from modem.phy.channel.multipath import DelayLine, profile_of
+from modem.phy.channel.multipath import DelayLine, Profile, profile_of
 from modem.phy.channel.noise import Noise
-from modem.phy.channel.propagation import (
-    INTERPOLATOR_DELAY,
-    BlockFading,
-    Delay,
-    Oscillator,
-    Resampler,
-)
+from modem.phy.channel.path import Propagation
+from modem.phy.channel.propagation import INTERPOLATOR_DELAY, BlockFading, Oscillator
 from modem.plugins.channel import Channels, UserFrontEnd
-from modem.scenario.model import HOPS, PATHS, Hop, Scenario, snr_of
+from modem.scenario.model import HOPS, PATHS, Hop, Path, Scenario, snr_of
 
 _RANDOM_DELAY_SYMBOLS = 64
 _LEAD_IN_SYMBOLS = 32
@@ -88,12 +83,11 @@ def _clock_error_ppm(scenario: Scenario, hops: tuple[str, ...]) -> float:
     return (ratio - 1) * 1e6
 
 
-def _fading_and_echoes(scenario: Scenario, layout: Layout, name: str) -> list[Transformer]:
+def _fading_and_echoes(
+    scenario: Scenario, layout: Layout, name: str, profile: Profile
+) -> DelayLine | BlockFading:
     path = getattr(scenario, name)
-    if not (path.fades or path.multipath):
-        return []
     sps = layout.samples_per_symbol
-    profile = unit_energy_profile(path, scenario.waveform)
     random = np.random.default_rng(_seed(scenario, name, "fading"))
     offset = float(lead_in_samples(scenario) + profile.filter_delay(sps))
     period = float(layout.frame_samples)
@@ -108,40 +102,54 @@ def _fading_and_echoes(scenario: Scenario, layout: Layout, name: str) -> list[Tr
     elif path.multipath:
         scatter = BlockScatter(profile.delays.size, offset, period, random)
     else:
-        return [BlockFading(float(profile.rician_factors[0]), offset, period, random)]
-    return [DelayLine(profile, sps, scatter)]
+        return BlockFading(float(profile.rician_factors[0]), offset, period, random)
+    return DelayLine(profile, sps, scatter)
 
 
-def _propagation(scenario: Scenario, layout: Layout, name: str, enabled: bool) -> list[Transformer]:
-    """A path's stages. The direct path takes as long as both hops, so their slots meet in order."""
+def propagation(scenario: Scenario, layout: Layout, name: str) -> Propagation:
+    """Each call gives the same draws.
+
+    The direct path takes as long as both hops, so their slots meet in order.
+    """
     path = getattr(scenario, name)
     hops = (name,) if name in HOPS else HOPS
     sps = layout.samples_per_symbol
     delay = sum(hop_delay_samples(scenario, hop) for hop in hops)
     clock_error = _clock_error_ppm(scenario, hops)
-    stages = _fading_and_echoes(scenario, layout, name) if enabled else []
-    if enabled:  # the delay line has taken its part, and a direct path may have none to give
-        least = INTERPOLATOR_DELAY if delay % 1 or clock_error else 0
-        delay = max(delay - _filter_delay(scenario, name), least + delay % 1)
-    whole = int(delay)
-    interpolates = delay != whole or clock_error != 0
-    turns = _uniform(scenario, name, "phase")[0] if path.phase_deg is None else path.phase_deg / 360
-    gain = snr_of(scenario, name) ** 0.5 * np.exp(2j * np.pi * turns) if enabled else 1
-    stages.append(Delay(whole - INTERPOLATOR_DELAY * interpolates, gain))
-    if interpolates:
-        stages.append(Resampler(delay - whole, clock_error))
-    if enabled and (path.carrier_offset or path.phase_noise_deg):
-        frequency = 2 * np.pi * path.carrier_offset
-        deviation = np.radians(path.phase_noise_deg)
-        stages.append(
-            Oscillator(frequency / sps, deviation / sps**0.5, _seed(scenario, name, "oscillator"))
+    if not getattr(scenario, hops[-1]).channel:
+        return Propagation(
+            profile_of(Path.model_validate({})), None, False, delay, clock_error, 1, None
         )
-    return stages
+    # The delay line has taken its part, and a direct path may have none to give.
+    least = INTERPOLATOR_DELAY if delay % 1 or clock_error else 0
+    delay = max(delay - _filter_delay(scenario, name), least + delay % 1)
+    turns = _uniform(scenario, name, "phase")[0] if path.phase_deg is None else path.phase_deg / 360
+    gain = snr_of(scenario, name) ** 0.5 * np.exp(2j * np.pi * turns)
+    oscillator = None
+    if path.carrier_offset or path.phase_noise_deg:
+        frequency = 2 * np.pi * path.carrier_offset / sps
+        deviation = np.radians(path.phase_noise_deg) / sps**0.5
+        oscillator = Oscillator(frequency, deviation, _seed(scenario, name, "oscillator"))
+    has_rays = path.fades or path.multipath
+    profile = unit_energy_profile(path, scenario.waveform) if has_rays else profile_of(path)
+    fading = _fading_and_echoes(scenario, layout, name, profile) if has_rays else None
+    moves = bool(path.fades and path.doppler)
+    return Propagation(profile, fading, moves, delay, clock_error, gain, oscillator)
 
 
-def _front_end(scenario: Scenario, name: str, paths: list[str]) -> FrontEnd:
+def paths_into(layout: Layout, hop: str) -> list[str]:
+    """Those that reach the node at the end of that hop, in the order of its channel's inputs."""
+    overhears = hop == "relay_destination" and layout.signals.source_at_destination
+    return [hop, "source_destination"] if overhears else [hop]
+
+
+def front_end_of(scenario: Scenario, layout: Layout, name: str) -> FrontEnd | None:
     """DC and the converter's range are set against the strongest path's mean signal."""
     hop: Hop = getattr(scenario, name)
+    if not hop.channel:
+        return None
+    paths = paths_into(layout, name)
+    paths = paths if layout.signals.relay_at_destination else paths[-1:]
     sps = scenario.waveform.samples_per_symbol
     strongest = max(snr_of(scenario, p) for p in paths)
     dc = 0j
@@ -163,12 +171,10 @@ class ChannelNode:
         self, scenario: Scenario, layout: Layout, hop: str, own: Channels | None = None
     ) -> None:
         """A user's `own` channel acts on the sender's samples, before our path loss and noise."""
-        signals = layout.signals
-        enabled = getattr(scenario, hop).channel
-        names = [hop]
-        if hop == "relay_destination" and signals.source_at_destination:
-            names.append("source_destination")
-        self._paths = [_propagation(scenario, layout, name, enabled) for name in names]
+        names = paths_into(layout, hop)
+        self._paths = [
+            list[Transformer](propagation(scenario, layout, name).stages()) for name in names
+        ]
         for name, stages in zip(names, self._paths, strict=True):
             if own and name in own:
                 stages.insert(
@@ -176,8 +182,7 @@ class ChannelNode:
                 )
         self._waiting = [np.zeros(0, np.complex64) for _ in names]
         self._ended: set[int] = set()
-        heard = names if signals.relay_at_destination else names[-1:]
-        self._front_end = _front_end(scenario, hop, heard) if enabled else None
+        self._front_end = front_end_of(scenario, layout, hop)
 
     @property
     def inputs(self) -> int:

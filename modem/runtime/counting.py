@@ -65,6 +65,7 @@ class DestinationCounter:
         domain = np.repeat(np.arange(3), list(self._sizes.values()))
         self._masks = np.packbits(domain == np.arange(3)[:, None], axis=1)
         self._tally: Counter[str] = Counter()
+        self.numbers = np.zeros(0, np.int64)  # of the last frames; negative for one that is none
 
     def count(self, frames: Frames) -> None:
         contents = frames.contents
@@ -73,6 +74,7 @@ class DestinationCounter:
             frames.starts, np.where(contents.ok, contents.sequences, _UNKNOWN)
         )
         real = (numbers >= 0) & (numbers < self._message.frames)
+        self.numbers = np.where(real, numbers, _UNKNOWN)
         tally["false_detections"] += int(np.count_nonzero(~real & ~contents.ok))
         tally["undetected_errors"] += int(np.count_nonzero(~real & contents.ok))
         if not real.any():

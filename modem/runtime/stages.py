@@ -231,9 +231,9 @@ class DestinationStage(ReceivingStage):
         may_repair = not (certain and self.message) or bool(job.scenario.transfer.repair)
         self.reassembly = Reassembly(self.layout.user_bytes, job.receive, may_repair)
         self.callback(self.reassembly.close)
-        self._counter = None
+        self.counter = None
         if self.message:
-            self._counter = DestinationCounter(self.layout, self.message, self._delay)
+            self.counter = DestinationCounter(self.layout, self.message, self._delay)
         self._certain = certain
         self._heard = self._recorder("destination-rx")
         self.frames = 0
@@ -252,9 +252,9 @@ class DestinationStage(ReceivingStage):
             self._health.watch_frames(frames.starts, frames.lead.gain, frames.lead.noise)
             self._watch_failures(frames)
             self.reassembly.take(contents)
+            if self.counter:
+                self.counter.count(frames)
             self.see_frames(frames)
-            if self._counter:
-                self._counter.count(frames)
             if self._heard:
                 self._annotate(self._heard, frames)
         return batches
@@ -280,7 +280,7 @@ class DestinationStage(ReceivingStage):
         notes = llr_notes(self.layout.plugins)
         if self.destination.inside_frame:
             notes.append(ENDS_INSIDE_FRAME())
-        errors = self._counter.counts() if self._counter else {}
+        errors = self.counter.counts() if self.counter else {}
         message = self.message
         if errors.get("undetected_errors") and not self._certain:
             notes.append(OTHER_DATA())

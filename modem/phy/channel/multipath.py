@@ -118,6 +118,15 @@ class DelayLine:
         self._position += block.size
         return out
 
+    def gains_at(self, samples: Indices) -> Samples:
+        """[time, path] at those rising samples of the output, in place of processing them."""
+        edges, starts, ends = self._scatter.stretches(int(samples[0]), int(samples[-1]) + 1)
+        first = self._profile.gains(starts, edges[:-1] / self._samples_per_symbol)
+        last = self._profile.gains(ends, edges[1:] / self._samples_per_symbol)
+        stretch = np.searchsorted(edges, samples, side="right") - 1
+        share = (samples - edges[stretch]) / np.diff(edges)[stretch]
+        return np.asarray(first[stretch] + (last - first)[stretch] * share[:, None], np.complex64)
+
     def _taps(self, scattered: Samples, samples: Indices) -> Samples:
         """[lag, stretch] from [stretch, path], at those samples."""
         by_stretch = self._profile.gains(scattered, samples / self._samples_per_symbol)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modem.arrays import Doubles, Reals, Samples
+from modem.arrays import Doubles, Indices, Reals, Samples
 from modem.jit import kernel
 from modem.phy.channel.noise import Noise
 from modem.phy.vectors.phasor import f32, phasor
@@ -85,24 +85,34 @@ class Oscillator:
     """Carrier offset and Wiener phase noise, both in radians a sample."""
 
     def __init__(self, frequency: float, deviation: float, seed: np.random.SeedSequence) -> None:
-        self._frequency = frequency
-        self._deviation = deviation
+        self.frequency = frequency
+        self.deviation = deviation
         self._noise = Noise(seed)
         self._position = 0
         self._wander = 0.0
+        self._turns = np.zeros(0, np.complex64)  # of the last samples, for `turns_at`
 
     def process(self, block: Samples) -> Samples:
         wander = np.zeros(block.size + 1)
-        if self._deviation:
+        if self.deviation:
             steps = np.zeros(block.size, np.complex64)
-            self._noise.add(steps, 2 * self._deviation**2)
+            self._noise.add(steps, 2 * self.deviation**2)
             wander[0] = self._wander
             wander[1:] = steps.real
             self._wander = np.cumsum(wander, out=wander)[-1]
         out = np.empty_like(block)
-        _rotate(block, self._position, self._frequency, wander, out)
+        _rotate(block, self._position, self.frequency, wander, out)
         self._position += block.size
         return out
+
+    def turns_at(self, times: Doubles) -> Samples:
+        """exp(j phase) at those samples, in place of processing. No call starts before the last."""
+        samples = times.astype(np.int64)
+        ahead = np.ones(max(samples.max() + 1 - self._position, 0), np.complex64)
+        turns = np.concatenate((self._turns, self.process(ahead)))
+        self._turns = turns[samples.min() - self._position :]
+        between = np.exp(1j * self.frequency * (times - samples))
+        return np.asarray(turns[samples - self._position] * between, np.complex64)
 
 
 @kernel
@@ -129,12 +139,24 @@ class BlockFading:
         while done < block.size:
             left = round(self.offset + self._drawn * self.period) - self._position
             if left <= 0:
-                scatter = complex(*self.random.standard_normal(2)) / 2**0.5
-                self._gain = (self.rician_k**0.5 + scatter) / (self.rician_k + 1) ** 0.5
-                self._drawn += 1
+                self._draw()
                 continue
             stop = min(done + left, block.size)
             _multiply(block[done:stop], np.complex64(self._gain), out[done:stop])
             self._position += stop - done
             done = stop
         return out
+
+    def gains_at(self, samples: Indices) -> Samples:
+        """[time, 1] at those rising samples, in place of processing them."""
+        gains = np.empty((samples.size, 1), np.complex64)
+        for row, sample in enumerate(samples.tolist()):
+            while round(self.offset + self._drawn * self.period) <= sample:
+                self._draw()
+            gains[row] = self._gain
+        return gains
+
+    def _draw(self) -> None:
+        scatter = complex(*self.random.standard_normal(2)) / 2**0.5
+        self._gain = (self.rician_k**0.5 + scatter) / (self.rician_k + 1) ** 0.5
+        self._drawn += 1
