@@ -54,7 +54,8 @@ def browser():
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
     flags = ["headless", "disable-gpu", "disable-background-networking", "disable-component-update"]
-    for flag in [*flags, "disable-quic", "disable-sync"] + ["no-sandbox"] * (os.geteuid() == 0):
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in [*flags, "disable-quic", "disable-sync"] + ["no-sandbox"] * is_root:
         options.add_argument(f"--{flag}")
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
         yield driver

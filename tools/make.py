@@ -1,6 +1,7 @@
 """`make demo` and `make test` for systems without make: `python tools/make.py demo`."""
 
 import filecmp
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -9,19 +10,19 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv"
+SCRIPTS = sysconfig.get_path("scripts", "venv", {"base": str(ENVIRONMENT)})
 SENT = "docs/figures/goodput.png"
 COPY = "demo/copy.png"
 
 
 def python(*arguments: str) -> None:
     """Run the environment's Python, and end with its status if it fails."""
-    scripts = sysconfig.get_path("scripts", "venv", {"base": str(ENVIRONMENT)})
-    if status := subprocess.call([Path(scripts, "python"), *arguments], cwd=ROOT):
+    if status := subprocess.call([Path(SCRIPTS, "python"), *arguments], cwd=ROOT):
         sys.exit(status)
 
 
 def install(target: str) -> None:
-    if not ENVIRONMENT.exists():
+    if not shutil.which("pip", path=SCRIPTS):
         venv.create(ENVIRONMENT, with_pip=True)
     python("-m", "pip", "install", "--quiet", "--editable", target)
 
