@@ -46,7 +46,7 @@ class SentFrame:
         streams = []
         if at_relay:
             streams.append(_mapped(self.bits, at_relay.wanted))
-        if direct and self._layout.direct_bits:
+        if direct and self._layout.direct_bits and not self._layout.fresh:
             streams.append(_mapped(self._direct_bits, direct.wanted))
         return np.asarray(np.sum(streams, axis=0))
 
@@ -63,7 +63,7 @@ class SentFrame:
             return np.pad(heard, ((0, 0), (0, width)))[:, :width].ravel()
         packet = self._unpacked(self._leaving)
         if layout.splits:
-            return split_codeword(layout).relay_part(packet[0])
+            return split_codeword(layout).relay_part(packet[0, : layout.relayed_bits])
         flow = Flow(layout.second_code, layout.payload_bits, layout.slots, width, layout.plugins)
         payload = packet[:, layout.time_bits : layout.time_bits + layout.payload_bits]
         return flow.encode(payload).ravel()

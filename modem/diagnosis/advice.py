@@ -57,7 +57,7 @@ def _redundancy(scenario: Scenario, layout: Layout) -> Iterator[Note]:
         return
     rates = Fraction(layout.first_code.rate), Fraction(layout.second_code.rate)
     overheard = layout.one_symbols * math.log2(1 + snr_of(scenario, "source_destination"))
-    if not is_self_contained(*rates) and overheard < _LEAST_OVERHEARD * layout.packet_bits:
+    if not is_self_contained(*rates) and overheard < _LEAST_OVERHEARD * layout.relayed_bits:
         yield NEEDS_DIRECT_PATH()
 
 

@@ -68,6 +68,8 @@ def _codes(link: Scenario) -> Iterator[_HopCode]:
         yield _HopCode(hop.code or link.fec.code, bool(hop.code), bool(hop.rate))
     if _has_direct_stream(link):
         yield _HopCode(link.fec.code, False, False)
+    if not link.direct.orthogonal:
+        yield _HopCode(link.fec.code, False, bool(link.source_destination.rate))
 
 
 def _lacks_code(name: str) -> KeyRule:
@@ -78,7 +80,7 @@ def _lacks_code(name: str) -> KeyRule:
 
 def _ignores_direct_path(link: Scenario) -> bool:
     """Behind another relay, a signal-time destination is known to read only the word by it."""
-    only_overhears = link.direct.zeta == 1 and not link.direct.combining
+    only_overhears = link.direct.zeta == 1 and not link.direct.combining and link.direct.orthogonal
     return only_overhears and (_is_conventional(link) or as_run(link).relay.forwarding == "amplify")
 
 
@@ -143,7 +145,7 @@ _HOPS_OFF = KeyRule(_CHANNEL_OFF, lambda link: set(simulated_paths(link)).isdisj
 _NO_DIRECT_PATH = _rule(" without direct.zeta", lambda link: link.direct.zeta is None)
 _ONE_STREAM = _rule(
     " with direct.zeta = 1, where the source sends only to the relay",
-    lambda link: link.direct.zeta == 1,
+    lambda link: link.direct.zeta == 1 and link.direct.orthogonal,
 )
 _UNHEARD = _rule(
     ' with direct.interference = "ideal", where the destination never hears the relayed stream',
@@ -156,6 +158,7 @@ IGNORED_DIRECT_PATH = KeyRule(
     ),
     _ignores_direct_path,
 )
+_NO_OVERLAP = _rule(" without direct.orthogonal = false", lambda link: link.direct.orthogonal)
 _NO_CLIPPING = _kind(" without adc_bits")
 _NO_HOP_CODE = _kind(" on a hop with no code")
 _NO_FADING = _kind(" without fading or a TDL profile")
@@ -262,6 +265,9 @@ RULES: Rules = {
     "direct.zeta": (_UNHEARD, IGNORED_DIRECT_PATH),
     "direct.interference": (_NO_DIRECT_PATH, _NO_RELAY),
     "direct.combining": _ACTS,
+    "direct.orthogonal": _ACTS,
+    "direct.overlap_power_db": (_NO_OVERLAP,),
+    "source_destination.rate": (_NO_OVERLAP, _NO_CODE),
     "direct.redundancy": (
         _rule(" without direct.combining", lambda link: not link.direct.combining),
         _rule(

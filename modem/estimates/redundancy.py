@@ -50,7 +50,7 @@ class Split(NamedTuple):
     def of(cls, layout: Layout) -> "Split":
         source, relay, _ = layout.signals
         assert source and relay
-        sizes = layout.packet_bits, layout.time_bits
+        sizes = layout.relayed_bits, layout.time_bits
         return cls(layout.first_code, source.wanted, relay.wanted, *sizes, layout.second_code.rate)
 
     @property

@@ -59,3 +59,10 @@ def split_codeword(layout: Layout) -> SplitCodeword:
     per_symbol = 1 if signal.wanted.is_listed else signal.wanted.bits
     relay_bits = layout.forward_symbols * signal.wanted.bits
     return SplitCodeword(first, relay_bits, per_symbol, layout.time_bits, layout.chases)
+
+
+def fresh_flow(layout: Layout) -> Flow:
+    """Of the symbols that the source sends while the relay does."""
+    assert layout.fresh
+    slot_bits = layout.forward_symbols * layout.fresh.wanted.bits
+    return Flow(layout.direct_code, layout.direct_bits, 1, slot_bits, layout.plugins)

@@ -18,6 +18,7 @@ from modem.plugins.plugin import Plugins
 from modem.scenario.model import HOPS, USER_CODE, Fec, Hop, Path, Scenario
 
 OVERHEAD_BYTES = 8
+CHECK_BYTES = 4  # more of it, where the relayed part of a packet has a CRC of its own
 MARKS = {"source": 1, "relay": 0}  # of each sender's slots in a word
 
 
@@ -114,6 +115,7 @@ class Layout(ABC):
     chases: bool  # a relay that splits the source's codeword sends it from its start
     ideal: bool  # the source's two streams don't interfere
     signals: Signals
+    fresh: Signal | None  # what the source sends while the relay does, if anything
     first_code: CodeChoice
     second_code: CodeChoice
     direct_code: CodeChoice
@@ -127,11 +129,12 @@ class Layout(ABC):
     one_symbols: int  # t1, in each of the source's
     forward_symbols: int  # t2, in each of the relay's
     slot_bits: int  # coded payload bits in each of the source's
+    opens_silent: bool = False  # the relay, in a transmission's first frame
     lag_frames: int = 0  # how many frames later than the source the relay sends a payload
     word_slots: int = 0
     time_bits: int = 0
     payload_bits: int  # information bits through the relay
-    direct_bits: int = 0  # information bits on the direct path
+    direct_bits: int = 0  # information bits on the direct path: a second stream's, or fresh ones
 
     @abstractmethod
     def timetable(self, word: Bits) -> tuple[Bits, Indices]:
@@ -145,10 +148,25 @@ class Layout(ABC):
     def pilot_grid(self) -> PilotGrid:
         return PilotGrid(self.pilot_spacing)
 
+    def grid_of(self, sender: str) -> PilotGrid:
+        """Of that sender's burst. A source that sends during the relay's has pilots there too."""
+        shared = sender == "relay" and self.fresh
+        return PilotGrid(self.pilot_spacing, 2) if shared else self.pilot_grid
+
     def pilots(self, sender: str) -> int:
         """How many that sender has in a frame."""
-        symbols = self.one_symbols if sender == "source" else self.forward_symbols
-        return self.pilot_grid.pilots(symbols)
+        second = self.grid_of("relay").pilots(self.forward_symbols)
+        if sender == "relay":
+            return second
+        return self.pilot_grid.pilots(self.one_symbols) + (second if self.fresh else 0)
+
+    def energy(self, sender: str) -> float:
+        """What that sender spends on a frame in which it sends, in symbols at its power limit."""
+        known = self.preamble_symbols + self.pilots(sender)
+        if sender == "relay":
+            return known + self.relay_energy_symbols if self.payload_bits else 0.0
+        fresh = self.forward_symbols * self.fresh.wanted.share if self.fresh else 0
+        return known + self.slots * self.one_symbols + fresh
 
     def energy_left(self, cut_samples: int) -> float:
         """The share of a one-symbol pulse's energy that comes after its first `cut_samples`."""
@@ -198,7 +216,7 @@ class Layout(ABC):
 
     @property
     def user_bytes(self) -> int:
-        return self.packet_bits // 8 - OVERHEAD_BYTES
+        return self.packet_bits // 8 - OVERHEAD_BYTES - (CHECK_BYTES if self.fresh else 0)
 
     @property
     def frame_samples(self) -> int:
@@ -262,10 +280,16 @@ class LinkFormat:
         self.second_bits = Constellation(scenario.relay_destination.constellation).bits
         mixed = scenario.direct.zeta not in (None, 1)
         self.direct_bits = BITS_PER_SYMBOL[scenario.source_destination.modulation] * mixed
-        name = fec.code if mixed else "none"
-        self.direct_code = code_for(
-            fec, name, fec.rate, constellation_of(scenario.source_destination)
-        )
+        path = scenario.source_destination
+        self.fresh = None
+        if not scenario.direct.orthogonal:
+            self.fresh = Signal(
+                constellation_of(path, 10 ** (scenario.direct.overlap_power_db / 10))
+            )
+        name = fec.code if mixed or self.fresh else "none"
+        rate = (path.rate if self.fresh else None) or fec.rate
+        self.direct_code = code_for(fec, name, rate, constellation_of(path))
+        self.second_grid = PilotGrid(scenario.frame.pilot_spacing, 2 if self.fresh else 1)
 
     def _code(self, hop: Hop) -> CodeChoice:
         fec = self._scenario.fec
@@ -298,9 +322,28 @@ class LinkFormat:
     def burst_bits(self, frame_symbols: int) -> int:
         """The largest packet in a frame of two bursts, each behind a preamble."""
         room = frame_symbols - 2 * (self.preamble + self.guard)
-        if self.pilot_grid.spacing:
-            room = self.pilot_grid.fitting(room - 1)  # both bursts end in a pilot
-        return self.fill(room)[0]
+        if not self.pilot_grid.spacing:
+            data = room
+        elif (
+            self.fresh
+        ):  # as if all had the second burst's pilots, of which each burst ends in some
+            data = self.second_grid.fitting(room - 2)
+        else:
+            data = self.pilot_grid.fitting(room - 1)  # both bursts end in a pilot
+        relayed = self.fill(data)[0]
+        if not self.fresh:
+            return relayed
+        return relayed + self.fresh_bits(self.forward_symbols(relayed)) - 8 * CHECK_BYTES
+
+    def forward_symbols(self, payload_bits: int) -> int:
+        """How many the relay needs for those bits."""
+        return symbols_for(self.second_code.coded_bits(payload_bits), self.second_bits)
+
+    def fresh_bits(self, symbols: int) -> int:
+        """The whole bytes that the source's fresh symbols carry, in bits."""
+        if not self.fresh:
+            return 0
+        return self.direct_code.fitting(symbols * self.fresh.wanted.bits) // 8 * 8
 
     def fields(self) -> dict[str, Any]:
         """The part of a `Layout` that is the same for every scheme."""
@@ -318,6 +361,7 @@ class LinkFormat:
             "repeats": self._scenario.direct.combining and not self.second_code.adds_redundancy,
             "chases": self._scenario.direct.redundancy == "chase",
             "signals": _signals(self._scenario),
+            "fresh": self.fresh,
             "first_code": self.first_code,
             "second_code": self.second_code,
             "direct_code": self.direct_code,

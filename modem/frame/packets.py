@@ -5,6 +5,9 @@
 The header is a big-endian word of three flags and a 29-bit sequence number. It comes last so that
 the time bits, which come first, differ from frame to frame.
 
+Where the source sends fresh symbols, the relay gets only the packet's first part. That part then
+ends in a CRC-32 of its own, which is set in among the bytes.
+
 SHORT without END marks the packets that close a file with repair. Their 29 bits hold the low bits
 of two numbers: how many packets the repair protects, and their own.
 """
@@ -15,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modem.arrays import Bits, Flags, Indices, Places
-from modem.frame.layout import OVERHEAD_BYTES, Layout
+from modem.frame.layout import CHECK_BYTES, OVERHEAD_BYTES, Layout
 from modem.phy.sequences import fixed_bits
 
 END = 1 << 31  # the last packet of a transmission
@@ -50,24 +53,26 @@ class PacketFormat:
         self.bits = layout.packet_bits
         self.user_bytes = layout.user_bytes
         self._whitening = np.packbits(fixed_bits("whitening", self.bits))
+        self._relayed_bytes = layout.relayed_bits // 8 if layout.fresh else 0
         self._last = self._last_plain = 0
 
     def seal(self, data: Bits, headers: Indices) -> Bits:
         """Packets from rows of user bytes."""
         size = self.user_bytes
-        width = self._whitening.size
+        width = self._whitening.size - (CHECK_BYTES if self._relayed_bytes else 0)
         packets = np.zeros((len(data), width), np.uint8)
         packets[:, :size] = data
         packets[:, size : size + 4] = headers.astype(">u4")[:, None].view(np.uint8)
         packets[:, size + 4 : size + 8] = _checksums(packets, size + 4)[:, None].view(np.uint8)
+        if self._relayed_bytes:
+            at = self._relayed_bytes - CHECK_BYTES
+            check = _checksums(packets, at)[:, None].view(np.uint8)
+            packets = np.hstack((packets[:, :at], check, packets[:, at:]))
         return packets ^ self._whitening
 
     def open(self, packets: Bits) -> Contents:
         size = self.user_bytes
-        plain = packets ^ self._whitening
-        ok = _checksums(plain, size + OVERHEAD_BYTES) == _CRC_RESIDUE
-        if self.bits % 8:
-            ok &= plain[:, -1] == 0
+        plain, ok = self._checked(packets)
         headers = plain[:, size : size + 4].copy().view(">u4")[:, 0].astype(np.int64)
         lengths = np.full(len(plain), size)
         kinds = headers & (END | SHORT)
@@ -79,10 +84,24 @@ class PacketFormat:
         return Contents(ok, headers, plain[:, :size], lengths, *numbers)
 
     def passes(self, bits: Bits) -> bool:
-        """Whether one packet, given a bit an element, passes its CRC."""
-        plain = (np.packbits(bits) ^ self._whitening).tobytes()
+        """Whether one packet, or its relayed part, passes its CRC. An element is a bit."""
+        packet = np.packbits(bits)
+        if bits.size < self.bits:
+            return zlib.crc32((packet ^ self._whitening[: packet.size]).tobytes()) == _CRC_RESIDUE
+        if self._relayed_bytes:
+            return bool(self._checked(packet[None])[1][0])
+        plain = (packet ^ self._whitening).tobytes()
         checked = self.user_bytes + OVERHEAD_BYTES
         return zlib.crc32(plain[:checked]) == _CRC_RESIDUE and not any(plain[checked:])
+
+    def _checked(self, packets: Bits) -> tuple[Bits, Flags]:
+        """Without the whitening and the relayed part's CRC, and whether all checks hold."""
+        plain = packets ^ self._whitening
+        ok = plain[:, -1] == 0 if self.bits % 8 else np.ones(len(plain), np.bool_)
+        if end := self._relayed_bytes:
+            ok &= _checksums(plain, end) == _CRC_RESIDUE
+            plain = np.delete(plain, slice(end - CHECK_BYTES, end), axis=1)
+        return plain, ok & (_checksums(plain, self.user_bytes + OVERHEAD_BYTES) == _CRC_RESIDUE)
 
     def _numbers(self, headers: Indices, good: Indices, cut: Flags) -> tuple[Indices, Indices]:
         numbers = headers & (MAX_PACKETS - 1)

@@ -38,7 +38,7 @@ class Case:
 
     @property
     def rate(self) -> str:
-        return (self.is_hop and self.path.rate) or self.link.fec.rate
+        return ((self.is_hop or self.overlaps) and self.path.rate) or self.link.fec.rate
 
     @property
     def sps(self) -> int:
@@ -84,6 +84,10 @@ class Case:
         """Whether it combines, and can't split a codeword for that."""
         has_nr = all(replace(self, name=hop).code == "nr-ldpc" for hop in HOPS)
         return self.link.direct.combining and not (self.decodes and has_nr)
+
+    @property
+    def overlaps(self) -> bool:
+        return not self.link.direct.orthogonal
 
     @property
     def has_two_streams(self) -> bool:

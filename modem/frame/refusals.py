@@ -23,6 +23,11 @@ NO_ROOM = Refusal(
     "the frame has no room for data beside its preambles, header and CRC",
     "raise frame.symbols from {symbols}",
 )
+NO_FRESH_ROOM = Refusal(
+    "a source in both phases, a short frame",
+    "the relayed part of a packet needs room for a CRC, and the fresh symbols for a byte",
+    "lengthen the frame, or change source_destination.rate",
+)
 ONE_SIDED_WORD = Refusal(
     "coded schedule, one hop far slower",
     "a word needs both senders",
@@ -146,6 +151,25 @@ REFUSALS = (
         lambda c: c.repeats and not c.is_signal_time and (c.hops_differ or c.codes_differ),
     ),
     Refusal(
+        "a source in both phases, no one stream that the destination hears",
+        "fresh symbols are for a destination that hears the source, beside a relay",
+        'with direct.orthogonal = false, set direct.zeta = 1 and direct.interference = "real"',
+        lambda c: c.overlaps and (c.link.direct.zeta != 1 or c.link.direct.interference != "real"),
+    ),
+    Refusal(
+        "a source in both phases, a relay that doesn't decode",
+        "the destination cancels the relay's symbols, so they must follow from the packet alone",
+        'with direct.orthogonal = false, set relay.forwarding = "decode"',
+        lambda c: c.overlaps and not c.decodes,
+    ),
+    Refusal(
+        "a source in both phases, the paper's scheme",
+        "that relay sends when it senses the source's silence, so the source can't send on",
+        'with direct.orthogonal = false, use relay.schedule = "coded" or frame.scheme = '
+        '"conventional"',
+        lambda c: c.overlaps and c.is_papers,
+    ),
+    Refusal(
         "pilots, two streams",
         "the paper's frame for two streams has no place for pilots",
         "unset frame.pilot_spacing, or set direct.zeta to 0 or 1",
@@ -174,7 +198,7 @@ REFUSALS = (
         "a relay that adds parity has no amplitudes to shape, and the split codeword is one of "
         "equally likely bits",
         "unset {c.name}.shaping_entropy, or direct.combining",
-        lambda c: c.is_shaped and c.link.direct.combining,
+        lambda c: c.is_shaped and c.is_hop and c.link.direct.combining,
     ),
     Refusal(
         "a shaped hop, `direct.zeta` under 1",
@@ -183,10 +207,10 @@ REFUSALS = (
         lambda c: c.is_shaped and c.is_hop and c.link.direct.zeta not in (None, 1),
     ),
     Refusal(
-        "a shaped direct path, a relay",
-        "the direct path is shaped only where it carries the one stream",
+        "a shaped direct path, with nothing of its own on it",
+        "the direct path is shaped only where it carries the one stream, or fresh symbols",
         "set direct.zeta = 0, or unset {c.name}.shaping_entropy",
-        lambda c: c.is_shaped and not c.is_hop and c.link.direct.zeta != 0,
+        lambda c: c.is_shaped and not c.is_hop and c.link.direct.zeta != 0 and not c.overlaps,
     ),
     Refusal(
         "shaping, an entropy beyond the QAM's",
@@ -294,6 +318,7 @@ REFUSALS = (
     ),
     NO_SUCH_CODE,
     NO_ROOM,
+    NO_FRESH_ROOM,
     ONE_SIDED_WORD,
     SILENT_POINT,
     FRAME_TOO_LONG,

@@ -9,10 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modem.arrays import Bits, Indices, Reals
+from modem.arrays import Bits, Indices, Reals, Samples
 from modem.frame.layout import Layout
 from modem.phy.modulation.constellations import Signal
 from modem.phy.sync.matched_filter import Slots
+
+
+class OtherData(NamedTuple):
+    """A sender's data that is not asked for. It disturbs the rest, and shows the channel."""
+
+    signal: Signal
+    places: Indices
+
+
+class KnownData(NamedTuple):
+    """A sender's data that has been decoded."""
+
+    places: Indices
+    symbols: Samples
 
 
 class SenderMap(NamedTuple):
@@ -25,6 +39,8 @@ class SenderMap(NamedTuple):
     chances: Reals | None = None  # of data at each of those places; None where that is sure
     turnaround_samples: int = 0  # that are missing from the start of each run of its symbols
     cuts: Bits | None = None  # once its runs are known: the samples that each place loses
+    beside: OtherData | None = None
+    known: KnownData | None = None
 
     @property
     def busy(self) -> float:
@@ -37,6 +53,7 @@ class SlotMap(NamedTuple):
     senders: dict[str, SenderMap]
     hears_between: bool  # from the first preamble to the last slot, no one else sends
     deaf: Bits | None = None  # the samples that the receiver missed at the start of each place
+    overlap_power: float = 0.0  # of the source's symbols in the relay's slots
 
     @property
     def has_word(self) -> bool:
@@ -46,13 +63,14 @@ class SlotMap(NamedTuple):
 
 def slots_of(layout: Layout, sender: str, word: Bits) -> Slots:
     """Where that sender's payload lies in a frame with that word, with any pilots."""
-    return Slots(layout.slot_starts(word, sender), layout.pilot_grid.length(_each(layout, sender)))
+    length = layout.grid_of(sender).length(_each(layout, sender))
+    return Slots(layout.slot_starts(word, sender), length)
 
 
 def burst_map(layout: Layout, sender: str, signal: Signal, word: Bits) -> SlotMap:
     """For a sender whose slots are known before their symbols: the conventional link's bursts."""
     each = _each(layout, sender)
-    grid = layout.pilot_grid
+    grid = layout.grid_of(sender)
     preamble_at = layout.relay_preamble_at if sender == "relay" else 0
     pilots = grid.pilot_places(each) if grid.spacing else no_places()
     own = SenderMap(signal, preamble_at, grid.data_places(layout.slots * each), pilots)

@@ -114,4 +114,9 @@ def settings_text(scenario: Scenario) -> str:
         return hop("source_destination", layout.direct_code)
     hops = dict.fromkeys([hop(HOPS[0], layout.first_code), hop(HOPS[1], layout.second_code)])
     parts = [" > ".join(hops), *scheme_of(scenario).settings_text()]
-    return ", ".join([*parts, "combining"] if layout.combining else parts)
+    parts += ["combining"] if layout.combining else []
+    if layout.fresh:
+        power_db = scenario.direct.overlap_power_db
+        fresh = hop("source_destination", layout.direct_code)
+        parts.append(f"fresh {fresh} at {power_db:g} dB" if power_db else f"fresh {fresh}")
+    return ", ".join(parts)

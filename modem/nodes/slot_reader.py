@@ -44,8 +44,8 @@ def needs_burst(layout: Layout, choice: CodeChoice, info_bits: int, signal: Sign
 
 
 def holds_packet(layout: Layout) -> bool:
-    """Whether one sender's slots do. Then its CRC is a check that every code has."""
-    return layout.packet_bits in (layout.payload_bits, layout.direct_bits)
+    """Whether one sender's slots do, or a checked part of it. That CRC serves every code."""
+    return bool(layout.fresh) or layout.packet_bits in (layout.payload_bits, layout.direct_bits)
 
 
 def can_reread(layout: Layout, signal: Signal) -> bool:

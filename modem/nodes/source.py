@@ -9,7 +9,7 @@ from modem.arrays import Bits, Indices, Samples
 from modem.frame.coding import Flow
 from modem.frame.layout import Layout
 from modem.jit import kernel
-from modem.phy.modulation.mapping import Alphabet, make_alphabet, map_run
+from modem.phy.modulation.mapping import Alphabet, make_alphabet, map_bits, map_run
 from modem.phy.modulation.pulse import Pulse, send_run, send_symbols
 from modem.phy.sequences import fixed_bits
 from modem.phy.sync.preamble import preamble_symbols
@@ -36,11 +36,13 @@ class SourceNode(ABC):
         at_relay, _, direct = layout.signals
         self._layout = layout
         self._relayed = make_alphabet(at_relay.wanted if at_relay else None)
+        direct = layout.fresh or direct
         self._direct = make_alphabet(direct.wanted if direct and layout.direct_bits else None)
         self._payload = Flow(
             layout.first_code, layout.first_hop_bits, layout.slots, layout.slot_bits, layout.plugins
         )
-        direct_width = layout.one_symbols * self._direct.bits
+        direct_symbols = layout.forward_symbols if layout.fresh else layout.one_symbols
+        direct_width = direct_symbols * self._direct.bits
         self._direct_flow = Flow(
             layout.direct_code, layout.direct_bits, layout.slots, direct_width, layout.plugins
         )
@@ -61,9 +63,16 @@ class SourceNode(ABC):
         return self._padded(self._payload.encode(payload))
 
     def direct_bits(self, leaving: Bits) -> Bits:
-        """[frame, slot, bit] of the symbols for the destination, which lie on top."""
+        """[frame, slot, bit] of the symbols for the destination, which lie on top or are fresh."""
         layout = self._layout
         return self._direct_flow.encode(leaving[:, layout.packet_bits - layout.direct_bits :])
+
+    def fresh_symbols(self, leaving: Bits) -> Samples:
+        """[frame, symbol] of those that the source sends while the relay does."""
+        symbols = np.empty((len(leaving), self._layout.forward_symbols), np.complex64)
+        for bits, row in zip(self.direct_bits(leaving), symbols, strict=True):
+            map_bits(bits[0], self._direct, row)
+        return symbols
 
     def process(self, packets: Bits) -> Emission:
         """One frame for each row of `packets`."""

@@ -68,7 +68,7 @@ def _with_taps(
     observed = hypothesis.observed
     own = observation.slot_map.senders[sender]
     pairs = zip(observed.priors, observed.data, strict=True)
-    places, numbers = np.hstack([data for prior, data in pairs if prior.sender == sender])
+    places, numbers = np.hstack([runs[0][1:] for prior, runs in pairs if prior.sender == sender])
     wanted = observation.places.take(own.data)
     symbols = by_number.take(numbers).spread(places, observed.values.size).take(wanted)
     taps = hypothesis.taps_of(sender)

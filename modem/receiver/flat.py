@@ -45,6 +45,9 @@ def flat_levels(observation: Observation, sender: str, filtered: Filtered) -> Fl
     if observation.mixes_senders or (own.turnaround_samples and own.cuts is None):
         return channel
     levels = lock.levels._replace(dc=observation.lead.levels.dc)  # which is what was taken out
+    other = observation.interference(sender)
+    noise = Estimate(levels.noise.value + other.value, levels.noise.variance + other.variance)
+    levels = levels._replace(noise=noise)
     seen = moments(filtered.symbols, filtered.shares > _WHOLE)
     busy = own.busy
     gain, noise = burst_gain_and_noise(levels, seen, own.signal, busy)

@@ -8,6 +8,7 @@ import numpy as np
 from modem.arrays import Indices
 from modem.phy.sync.estimate import Estimate
 from modem.phy.sync.preamble_fit import frequency_variance
+from modem.phy.taps.model import CLEAR_SNR
 from modem.phy.taps.preamble_taps import PreambleTaps
 from modem.receiver.channel import Hypothesis, TapsHypothesis
 
@@ -55,11 +56,12 @@ class Memory(NamedTuple):
 def _remembered(
     hypothesis: TapsHypothesis, sender: str, is_sure: bool, dc: complex
 ) -> SenderMemory:
-    """Only a check shows that a frequency is right. Any other counts as one preamble's."""
+    """Only a check shows that a frequency is right, and only if that was fitted to the data."""
     taps = hypothesis.taps_of(sender)
     channel = hypothesis.channel
     preamble = hypothesis.observed.priors[0].preamble
     variance = frequency_variance(taps.gain**2 / channel.noise, preamble.size)
+    is_sure &= taps.gain**2 > CLEAR_SNR * channel.noise or taps.gain >= channel.taps[0].gain
     frequency = Estimate(taps.frequency, variance / FREQUENCY_MEMORY if is_sure else variance)
     still = None
     if not hypothesis.is_flat and taps.swing_db < _STILL_DB:

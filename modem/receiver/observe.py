@@ -37,6 +37,7 @@ class Observation:
     locks: dict[str, Lock]  # what each sender's preamble said
     heard: tuple[str, ...]  # the senders that stand out of the noise, the strongest first
     sampler: Sampler
+    cancelled: Samples | None = None  # what known data gives in each slot, on a flat channel
     _observed: dict[bool, Observed] = field(default_factory=dict)
 
     @property
@@ -47,6 +48,14 @@ class Observation:
     def mixes_senders(self) -> bool:
         """Whether a slot may hold either of two senders' symbols. No carrier shows in those."""
         return len(self.heard) > 1 and not self.slot_map.has_word
+
+    def interference(self, sender: str) -> Estimate:
+        """The power of the other sender's symbols on top of this one's data, on a flat channel."""
+        if sender != "relay" or "source" not in self.heard or not self.slot_map.has_word:
+            return Estimate(0.0, 0.0)
+        gain = self.locks["source"].levels.gain
+        amplitude = self.slot_map.overlap_power * gain.value
+        return Estimate(amplitude * gain.value, 4 * amplitude**2 * gain.variance)
 
     def knowing(self, slot_map: SlotMap) -> "Observation":
         """The same samples, once more is known of their slots."""
@@ -59,6 +68,8 @@ class Observation:
         """
         own = self.slot_map.senders[sender]
         filtered = self.sampler.slots
+        if self.cancelled is not None:
+            filtered = filtered._replace(symbols=filtered.symbols - self.cancelled)
         cuts = own.cuts
         if all_cut:
             cuts = np.full(filtered.symbols.size, self.sampler.cut_samples, np.uint8)
@@ -99,7 +110,20 @@ class Observation:
         busy = np.zeros(count, np.float32)
         busy[self.places.take(own.data) - PAD] = _chances(own, self.layout)
         preamble = own.preamble_at - self._first + np.arange(self.layout.preamble_symbols)
-        return prior_of(sender, own.signal, busy, preamble, self.places.take(own.pilots) - PAD)
+        prior = prior_of(sender, own.signal, busy, preamble, self.places.take(own.pilots) - PAD)
+        if own.known:
+            symbols = own.known.symbols
+            if own.cuts is not None:
+                symbols = symbols * (
+                    own.cuts.take(own.known.places) < self.layout.samples_per_symbol
+                )
+            prior.known[self.places.take(own.known.places)] = symbols
+        if not own.beside:
+            return prior
+        is_beside = np.zeros(prior.busy.size, np.bool_)
+        is_beside[self.places.take(own.beside.places)] = True
+        prior.busy[is_beside] = 1
+        return prior._replace(beside=(own.beside.signal, is_beside))
 
 
 def observe(
@@ -117,6 +141,7 @@ def observe(
     for sender in heard:
         own = slot_map.senders[sender]
         sent = own.data.size * own.busy + own.pilots.size
+        sent += own.beside.places.size * own.beside.signal.power if own.beside else 0
         share = sent / slot_map.slots.symbols if slot_map.deaf is None else 1
         gain = locks[sender].levels.gain.value / locks[lead].levels.gain.value
         power += share * own.signal.power * gain**2

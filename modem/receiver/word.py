@@ -10,9 +10,10 @@ import numpy as np
 
 from modem.arrays import Doubles, Reals
 from modem.jit import kernel
+from modem.phy.modulation.constellations import Signal
 from modem.phy.modulation.demapping import presence
 from modem.phy.sensing import energy_presence
-from modem.phy.soft_symbols import SoftSymbols
+from modem.phy.soft_symbols import ERASED, SoftSymbols
 from modem.plugins.llrs import UserDetector
 from modem.receiver.equalise import Equalised
 from modem.receiver.flat import at_likeliest_carrier
@@ -32,36 +33,65 @@ def detect_word(
     runs: Runs | None = None,
     own: UserDetector | None = None,
     relay_share: float = 0.5,
+    fresh: Signal | None = None,
 ) -> Reals:
-    """With no prior. A user's `own` detector is given the relay's symbols, and decides alone."""
+    """With no prior. A user's `own` detector is given the relay's symbols, and decides alone.
+
+    With `fresh` symbols of the source in the relay's slots, those count as Gaussian noise there.
+    Where no relay is heard, only their constellation tells them from the source's others.
+    """
     relay = senders.get("relay")
     source = senders.get("source")
     by_energy = len(senders) > 1 or any(each.open_carrier for each in senders.values())
 
-    def sends(sender: Equalised, symbols: SoftSymbols) -> Reals:
-        if by_energy:
-            return energy_presence(symbols, sender.signal)
-        return presence(symbols, sender.signal.wanted)
+    def sends(signal: Signal, symbols: SoftSymbols) -> Reals:
+        return energy_presence(symbols, signal) if by_energy else presence(symbols, signal.wanted)
 
     def relay_sends(symbols: SoftSymbols, against: Reals | float) -> Reals:
         assert relay
+        if fresh and source:
+            symbols = _with_fresh_as_noise(symbols, relay.symbols, source.symbols, fresh.power)
         if own is None:
-            return sends(relay, symbols) - against
+            return sends(relay.signal, symbols) - against
         turned = symbols
         if carrier := relay.open_carrier:
             times, variances = carrier
             turned = at_likeliest_carrier(symbols, times, relay.signal, relay_share, variances)
-        return own.llrs(turned, relay.signal.wanted, ours=lambda: sends(relay, symbols) - against)
+        return own.llrs(
+            turned, relay.signal.wanted, ours=lambda: sends(relay.signal, symbols) - against
+        )
 
-    if_source = sends(source, source.symbols) if source else 0.0
+    if_source = sends(source.signal, source.symbols) if source else 0.0
     if relay is None:
-        return -np.asarray(if_source)
+        assert source
+        return np.asarray((sends(fresh, source.symbols) if fresh else 0.0) - if_source)
+    if fresh and source:  # from here on, against those in place of silence
+        if_source -= _gaussian_presence(source.symbols, fresh.power)
     if_whole = relay_sends(relay.symbols, if_source)
     if runs is None:
         return if_whole
     if_cut = relay_sends(relay.if_cut, if_source) if relay.if_cut else if_whole
     if_silent = np.zeros_like(if_whole) - (0.0 if own else if_source)
     return over_runs(if_whole, if_cut, if_silent, runs)
+
+
+def _gaussian_presence(symbols: SoftSymbols, power: float) -> Reals:
+    """The LLR of a Gaussian symbol of that power P, against silence, for y in noise of variance v.
+
+    LLR = |y|^2 (1 / v - 1 / (v + P)) - log(1 + P / v)
+    """
+    snr = np.float32(power) / symbols.noise
+    energy = np.square(np.abs(symbols.values)) / symbols.noise
+    return np.asarray(energy * snr / (1 + snr) - np.log1p(snr))
+
+
+def _with_fresh_as_noise(
+    symbols: SoftSymbols, relay: SoftSymbols, source: SoftSymbols, power: float
+) -> SoftSymbols:
+    """Both senders' variances are one noise over their gains, so their ratio is that of those."""
+    is_heard = source.noise != ERASED
+    ratio = np.divide(relay.noise, source.noise, out=np.zeros_like(relay.noise), where=is_heard)
+    return symbols._replace(noise=np.asarray(symbols.noise + np.float32(power) * ratio))
 
 
 def over_runs(whole: Reals, cut: Reals, silent: Reals, runs: Runs) -> Reals:

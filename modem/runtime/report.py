@@ -67,6 +67,8 @@ class Report:
     relay_destination_snr_db: float | None = None
     source_destination_snr_db: float | None = None
     ebn0_db: float | None = None
+    source_energy: float | None = None
+    relay_energy: float | None = None
     samples: int | None = None
     seconds: float | None = None
     sample_rate_hz: float | None = None
@@ -181,6 +183,7 @@ def make_report(
         conventional_goodput_bits_per_symbol=baseline.error_free_goodput if baseline else None,
         latency_symbols=layout.latency_symbols,
         **levels,
+        **_energies(layout, counts),
         **fields,
         **outcome.fields,
         notes=[str(note) for note in _notes(outcome)],
@@ -200,6 +203,18 @@ def _ratio(part: int | None, whole: int | None) -> float | None:
     return part / whole if part is not None and whole else None
 
 
+def _energies(layout: Layout, counts: Counts) -> dict[str, Any]:
+    """Each node's mean power over all airtime, as a share of its limit."""
+    energies = {"source_energy": layout.energy("source") / layout.frame_symbols}
+    airtime = counts.get("airtime_symbols")
+    if airtime and "relay_frames" in counts and "frames_sent" in counts:
+        frames = counts["relay_frames"] - counts.get("relay_frames_sat_out", 0)
+        if layout.opens_silent:  # each transmission has one more frame than packets
+            frames -= airtime // layout.frame_symbols - counts["frames_sent"]
+        energies["relay_energy"] = max(frames, 0) * layout.energy("relay") / airtime
+    return energies
+
+
 def _signal_to_noise(scenario: Scenario, layout: Layout, known: Collection[str]) -> dict[str, Any]:
     """Es/N0 of each path in use, and Eb/N0 with each sender's energy as at its next node."""
     switches = (scenario.source_relay, scenario.relay_destination, scenario.relay_destination)
@@ -207,12 +222,7 @@ def _signal_to_noise(scenario: Scenario, layout: Layout, known: Collection[str])
     noisy = [n for n, hop in zip(PATHS, switches, strict=True) if n in known and hop.channel]
     fields = {f"{name}_snr_db": snr_db_of(scenario, name) for name in used if name in noisy}
     if len(fields) == len(used):
-        source_symbols = layout.preamble_symbols + layout.slots * layout.one_symbols
-        source_symbols += layout.pilots("source")
-        energy = snr_of(scenario, used[0]) * source_symbols
-        if "relay_destination" in used:
-            relay_symbols = layout.preamble_symbols + layout.relay_energy_symbols
-            relay_symbols += layout.pilots("relay")
-            energy += snr_of(scenario, "relay_destination") * relay_symbols
+        energy = snr_of(scenario, used[0]) * layout.energy("source")
+        energy += snr_of(scenario, "relay_destination") * layout.energy("relay")
         fields["ebn0_db"] = 10 * math.log10(energy / (8 * layout.user_bytes))
     return fields

@@ -200,6 +200,8 @@ class Direct(Table):
     interference: Annotated[Literal["real", "ideal"], Word] = "real"
     combining: bool = False
     redundancy: Annotated[Literal["incremental", "chase"], Word] = "incremental"
+    orthogonal: bool = True
+    overlap_power_db: Real = Field(0.0, ge=-30, le=0)
 
 
 class Path(Table):
@@ -207,6 +209,7 @@ class Path(Table):
 
     modulation: Modulation = "qpsk"
     shaping_entropy: Real | None = Field(None, gt=0, le=10)
+    rate: HopRate | None = None
     snr_db: Real | None = Field(None, ge=MIN_SNR_DB, le=MAX_SNR_DB)
     distance: Real | None = Field(None, gt=0, le=1e12)
     phase_deg: Real | None = Field(None, ge=-360, le=360)
@@ -252,7 +255,6 @@ class Hop(Path):
     adc_bits: Whole | None = Field(None, ge=1, le=24)
     adc_clip_db: Real = Field(9.0, ge=-30, le=60)
     code: CodeName | None = None
-    rate: HopRate | None = None
     points: Annotated[tuple[tuple[float, float], ...], BeforeValidator(_points)] | None = None
 
     @property
@@ -293,7 +295,7 @@ class Scenario(Table):
         has_own = USER_CODE in (self.fec.code, *codes.values())
         if not (has_own or MIN_RATE <= Fraction(self.fec.rate) <= MAX_RATE):
             raise ValueError(f"fec.rate = {self.fec.rate}: {_RATE_LIMITS}{_USER_RATE_LIMITS}")
-        for name, code in codes.items():
+        for name, code in (codes | {PATHS[2]: self.fec.code}).items():
             rate = getattr(self, name).rate
             least, most = (
                 (MIN_USER_RATE, Fraction(1)) if code == USER_CODE else (MIN_RATE, MAX_RATE)

@@ -144,6 +144,7 @@ class Scheme(ABC):
             all(code.name == "none" for code in self.layout.codes)
             and not any(signal.other or signal.wanted.is_listed for signal in signals)
             and all(getattr(scenario, path).fading == "none" for path in PATHS)
+            and not self.layout.fresh
             and is_flat(scenario)
             and scenario.source_relay.channel
             and scenario.relay_destination.channel

@@ -73,6 +73,8 @@ VALUES = {
     "interference": ("ideal", "real"),
     "combining": (True, False),
     "redundancy": ("chase", "incremental"),
+    "orthogonal": (False, True),
+    "overlap_power_db": (-3, -4),
     "power_db": (43, 44),
     "exponent": (2.2, 2.3),
     "d": (11, 12),

@@ -43,6 +43,7 @@ def echoes(path):
 FEATURES = [
     [DIRECT, DIRECT, {"direct.zeta": 0, "source_destination.snr_db": 45}],
     [DIRECT | {"direct.combining": True, "direct.redundancy": r} for r in ("incremental", "chase")],
+    [DIRECT | {"direct.orthogonal": False, "source_destination.snr_db": 40}],
     echoes("source_relay"),
     echoes("relay_destination"),
     [DIRECT | keys for keys in echoes("source_destination")],

@@ -13,6 +13,7 @@ CODED = {"base": "coded", "frame__symbols": 600}
 CONVENTIONAL = CODED | {"frame__scheme": "conventional"}
 OVERHEARD = {"direct__zeta": 1, "source_destination__snr_db": 8, "fec__word_rate": 0.25}
 COMBINING = OVERHEARD | {"direct__combining": True}
+OVERLAP = OVERHEARD | {"direct__orthogonal": False}
 SHAPED = {"modulation": "64qam", "shaping_entropy": 5.2, "fec__rate": 0.8}
 ECHOES = {"multipath": [[0, -4, 0], [1.4, 0, 60]]}
 MOBILE = {"base": "mobile", "frame__symbols": 600, "frame__pilot_spacing": 16}
@@ -60,6 +61,9 @@ MODES = {
     "coded, combining": link(**CODED | COMBINING),
     "conventional, combining": link(**CONVENTIONAL | COMBINING),
     "selection": link(base="conventional", relay__forwarding="decode", **SMALL | COMBINING),
+    "coded, fresh symbols": link(**CODED | OVERLAP),
+    "coded, fresh symbols, mobile": link(28, **MOBILE | OVERLAP),
+    "conventional, fresh symbols": link(**CONVENTIONAL | OVERLAP),
     "coded, shaped": link(24, **CODED | SHAPED),
     "conventional, shaped": link(24, **CONVENTIONAL | SHAPED),
     "coded, echoes": link(**CODED | ECHOES),

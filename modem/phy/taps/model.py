@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from modem.arrays import Doubles, Indices, Reals, Samples
+from modem.arrays import Doubles, Flags, Indices, Reals, Samples
 from modem.jit import kernel
 from modem.phy.modulation.constellations import Signal
 from modem.phy.vectors.phasor import f32, scaled
@@ -33,6 +33,16 @@ class SymbolPrior(NamedTuple):
     busy: Reals  # the chance that it sent data here
     preamble: Indices  # places
     pilots: Indices
+    beside: tuple[Signal, Flags] | None = None  # another constellation, and the places that have it
+
+    @property
+    def powers(self) -> Reals:
+        """Of the data at each place, silences included."""
+        powers = self.busy * f32(self.signal.power)
+        if self.beside:
+            signal, is_beside = self.beside
+            powers[is_beside] = signal.power
+        return powers
 
     @property
     def times(self) -> Reals:
@@ -51,6 +61,14 @@ class Unknowns(NamedTuple):
     amplitudes: Reals  # [number]: the root of the mean power, silences included
 
 
+class DataRun(NamedTuple):
+    """Unknowns of one sender that have one constellation."""
+
+    signal: Signal
+    places: Indices
+    numbers: Indices
+
+
 @dataclass(frozen=True)
 class Observed:
     """A value for each symbol from the first preamble on, with `PAD` zeros around them."""
@@ -67,7 +85,7 @@ class Observed:
     @functools.cached_property
     def unknowns(self) -> Unknowns:
         known = np.array([prior.known for prior in self.priors])
-        powers = np.array([prior.busy * f32(prior.signal.power) for prior in self.priors])
+        powers = np.array([prior.powers for prior in self.priors])
         in_time = powers.T.ravel()
         positions = np.flatnonzero(in_time > 0)
         numbers = np.full(in_time.size, -1)
@@ -77,10 +95,16 @@ class Observed:
         return Unknowns(known, may_send, numbers, positions, np.sqrt(in_time[positions]))
 
     @functools.cached_property
-    def data(self) -> list[tuple[Indices, Indices]]:
-        """For each sender, the places of its unknowns, and their numbers."""
-        places = [np.flatnonzero(numbers >= 0) for numbers in self.unknowns.numbers]
-        return [(own, row[own]) for own, row in zip(places, self.unknowns.numbers, strict=True)]
+    def data(self) -> list[list[DataRun]]:
+        """For each sender, its unknowns by their constellation. Its own `signal` is the first."""
+        all_data = []
+        for prior, numbers in zip(self.priors, self.unknowns.numbers, strict=True):
+            parts = [(prior.signal, numbers >= 0)]
+            if prior.beside:
+                parts = [(prior.signal, (numbers >= 0) & ~prior.beside[1]), prior.beside]
+            found = ((signal, np.flatnonzero(flags)) for signal, flags in parts)
+            all_data.append([DataRun(signal, own, numbers.take(own)) for signal, own in found])
+        return all_data
 
 
 def padded(values: np.ndarray, kind: type) -> np.ndarray:

@@ -100,10 +100,11 @@ def _soft_decisions(observed: Observed, solution: Solution) -> Beliefs:
     """The means are by [sender, place], with the known symbols. The variances are by number."""
     means = observed.unknowns.known.copy()
     variances = np.empty(solution.widths.size, f32)
-    for prior, (places, numbers), own in zip(observed.priors, observed.data, means, strict=True):
-        decided = posterior(solution.symbols.take(numbers), prior.signal, prior.busy.take(places))
-        own[places] = decided.means
-        variances[numbers] = decided.variances
+    for prior, runs, own in zip(observed.priors, observed.data, means, strict=True):
+        for signal, places, numbers in runs:
+            decided = posterior(solution.symbols.take(numbers), signal, prior.busy.take(places))
+            own[places] = decided.means
+            variances[numbers] = decided.variances
     return Beliefs(means, variances)
 
 

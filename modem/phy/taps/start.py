@@ -86,14 +86,15 @@ def by_folding(
         values = symbols.values.copy()
         all_taps = []
         senders = zip(observed.priors, observed.data, still.taps, chosen, strict=True)
-        for prior, (places, numbers), taps, carrier in senders:
+        for prior, runs, taps, carrier in senders:
             assert carrier
             times = prior.times
             turning = times * np.float64(carrier.frequency)
             wander = np.broadcast_to(carrier.wander(times), times.shape)
             knots = taps.knots * np.exp(1j * wander[BLOCK // 2 :: BLOCK])
             all_taps.append(taps._replace(knots=knots, phases=taps.phases + turning))
-            values[numbers] *= phasors(-(turning + wander).take(places))
+            for _, places, numbers in runs:
+                values[numbers] *= phasors(-(turning + wander).take(places))
         yield still._replace(taps=tuple(all_taps)), symbols._replace(values=values)
         chosen[varied] = next(guesses[varied], None)
 
@@ -103,7 +104,7 @@ def _carriers(
 ) -> Iterator[Carrier]:
     """What is left in one sender's symbols."""
     prior = observed.priors[sender]
-    places, numbers = observed.data[sender]
+    _, places, numbers = observed.data[sender][0]
     own = symbols.take(numbers)
     heard = own.noise[own.noise != ERASED]
     if not heard.size:
@@ -121,7 +122,7 @@ def by_loop(observed: Observed, preambles: Sequence[PreambleTaps]) -> MovingChan
     symbols = lmmse(equation_of(observed, still), observed.unknowns).symbols
     all_taps = []
     senders = zip(observed.priors, observed.data, preambles, still.taps, strict=True)
-    for prior, (places, numbers), preamble, taps in senders:
+    for prior, ((_, places, numbers), *_), preamble, taps in senders:
         heard, expected = _preamble_pair(observed, prior, preamble)
         turn = np.vdot(expected[-_LAST_SYMBOLS:], heard[-_LAST_SYMBOLS:])
         own = symbols.take(numbers).spread(places, observed.values.size)

@@ -6,8 +6,9 @@ The source's symbols of one frame wait for the relay's part of that packet in th
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from modem.nodes.destination import Frames
-from modem.nodes.rehearsal import rehearse
 from modem.nodes.relay import ON_TIME_SYMBOLS
 from modem.phy.buffer import Window, copied
 from modem.phy.sync.lock import new_sync
@@ -44,9 +45,8 @@ class CodedCombiningDestination(CodedDestination):
         self._waiting: _FirstPart | None = None
         self._ready: list[Frames] = []
 
-    def warm_up(self) -> None:
-        self._reader.receiver.rest()
-        observation = self._reader.observe(rehearse(self._layout, self._search.listeners.values()))
+    def _rehearse(self, window: Window) -> None:
+        observation = self._reader.observe(window)
         request = self._reader.request(observation, *self._reader.word(observation))
         self._combiner.read([self._part(request, sender) for sender in observation.locks])
 
@@ -70,7 +70,7 @@ class CodedCombiningDestination(CodedDestination):
         if waiting := self._waiting:
             alone = waiting.alone or self._combiner.read([waiting.part])
             if alone.packet.ok:
-                self._deliver(waiting.due, self._word_of(alone), alone)
+                self._deliver(waiting.due, self._word_of(alone), alone, None)
         self._waiting = None
 
     def _take(self, window: Window) -> None:
@@ -89,7 +89,7 @@ class CodedCombiningDestination(CodedDestination):
         hypothesis = None
         if first and first.alone and first.suffices:
             word = self._word_of(first.alone)
-            self._deliver(origin, word, first.alone)
+            self._deliver(origin, word, first.alone, observation)
         else:
             word, hypothesis = self._word_in(observation)
             if first and relay_sent:
@@ -106,12 +106,19 @@ class CodedCombiningDestination(CodedDestination):
             word = self._word_of(combined)
         elif not word.valid:  # so that the word's errors are counted
             combined.packet.bits[: word.time_bits.size] = word.time_bits
-        self._deliver(observation.lead.origin, word, combined)
+        self._deliver(observation.lead.origin, word, combined, observation)
         return word, combined.hypotheses["relay"]
 
-    def _deliver(self, start: int, word: Decoded, combined: Combined) -> None:
-        packet, sender, equalised, _ = combined
-        self._ready.append(self._frame(start, word, packet.bits, sender, equalised))
+    def _deliver(
+        self, start: int, word: Decoded, combined: Combined, observation: Observation | None
+    ) -> None:
+        """Any fresh bits are in the frame of the relay's part. Without it they are lost."""
+        (bits, ok), sender, equalised, hypotheses = combined
+        if observation:
+            bits = self._reader.with_fresh_bits(observation, bits, ok, hypotheses.get("relay"))
+        else:
+            bits = np.pad(bits, (0, self._layout.direct_bits))
+        self._ready.append(self._frame(start, word, bits, sender, equalised))
 
     def _word_of(self, combined: Combined) -> Decoded:
         """A packet gives the next frame's word, with no need to detect it."""
@@ -133,7 +140,7 @@ class CodedCombiningDestination(CodedDestination):
         request = self._reader.request(observation, word, earlier if word.valid else None)
         part = self._part(request._replace(retries=True), "source")
         capacity = math.log2(1 + observation.locks["source"].levels.snr)
-        may_suffice = capacity > layout.packet_bits / layout.one_symbols
+        may_suffice = capacity > layout.relayed_bits / layout.one_symbols
         alone = self._combiner.read([part]) if may_suffice else None
         return _FirstPart(observation.lead.origin + layout.frame_samples, part, alone)
 

@@ -28,7 +28,14 @@ class CodedDestination(DestinationNode):
 
     def warm_up(self) -> None:
         self._reader.receiver.rest()
-        self._read(rehearse(self._layout, self._search.listeners.values()))
+        window = rehearse(self._layout, self._search.listeners.values())
+        observation = self._reader.observe(window)
+        self._rehearse(window)
+        nothing = np.zeros(self._layout.relayed_bits, np.uint8)
+        self._reader.with_fresh_bits(observation, nothing, True, None)
+
+    def _rehearse(self, window: Window) -> None:
+        self._read(window)
 
     def _receive(self, room: int) -> Frames | None:
         if not detect_frame(self.input.window, self._search):
@@ -37,9 +44,10 @@ class CodedDestination(DestinationNode):
 
     def _read(self, window: Window) -> Frames:
         observation = self._reader.observe(window)
-        word, hypothesis = self._reader.word(observation)
-        request = self._reader.request(observation, word, hypothesis)
-        bits, ok, equalised = self._reader.packet(request, word.time_bits)
+        word, earlier = self._reader.word(observation)
+        request = self._reader.request(observation, word, earlier)
+        bits, ok, equalised, hypothesis = self._reader.packet(request, word.time_bits)
+        bits = self._reader.with_fresh_bits(observation, bits, ok, hypothesis)
         start = observation.locks["relay"].origin
         return self._frame(start, word._replace(valid=word.valid or ok), bits, "relay", equalised)
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Indices
-from modem.frame.layout import MARKS, OVERHEAD_BYTES, CodeChoice, Layout, LinkFormat
+from modem.frame.layout import CHECK_BYTES, MARKS, OVERHEAD_BYTES, CodeChoice, Layout, LinkFormat
 from modem.frame.pilot_grid import PilotGrid
-from modem.frame.refusals import NO_ROOM, ONE_SIDED_WORD
+from modem.frame.refusals import NO_FRESH_ROOM, NO_ROOM, ONE_SIDED_WORD
 from modem.phy.fec.nr_ldpc import NrLdpc
 from modem.phy.modulation.constellations import Signal
 from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, Scenario
@@ -102,11 +102,14 @@ class CodedLayout(Layout):
 
     @property
     def first_hop_bits(self) -> int:
-        return self.packet_bits
+        return self.relayed_bits
 
     @property
     def pilot_grid(self) -> PilotGrid:
         return PilotGrid(self.pilot_spacing, len(_PILOT_TURNS))
+
+    def grid_of(self, sender: str) -> PilotGrid:
+        return self.pilot_grid
 
     def pilots(self, sender: str) -> int:
         return self.pilot_grid.pilots(self.word_slots)
@@ -138,7 +141,7 @@ class CodedLayout(Layout):
         signal = self.signals.source_at_relay
         assert signal
         share = self.one_symbols / self.word_slots
-        return CodedHop(signal, self.first_code, self.packet_bits, self.one_symbols, share)
+        return CodedHop(signal, self.first_code, self.relayed_bits, self.one_symbols, share)
 
     @property
     def second_hop(self) -> CodedHop:
@@ -247,6 +250,11 @@ def lay_out(scenario: Scenario) -> CodedLayout:
     packet_bits, source_symbols = link.fill(slots, word.time_bits if word else 0)
     if word is None or packet_bits <= word.time_bits:
         raise ONE_SIDED_WORD.error(rate=scenario.fec.word_rate, share=source_symbols / slots)
+    fresh_bits = link.fresh_bits(slots - source_symbols)
+    if link.fresh and (
+        not fresh_bits or packet_bits + fresh_bits <= 8 * (OVERHEAD_BYTES + CHECK_BYTES)
+    ):
+        raise NO_FRESH_ROOM.error()
     return CodedLayout(
         **link.fields(),
         word=word,
@@ -260,8 +268,10 @@ def lay_out(scenario: Scenario) -> CodedLayout:
         one_symbols=source_symbols,
         forward_symbols=slots - source_symbols,
         slot_bits=source_symbols * link.first_bits,
+        opens_silent=True,
         lag_frames=1,
         word_slots=slots,
         time_bits=word.time_bits,
         payload_bits=packet_bits - word.time_bits,
+        direct_bits=fresh_bits,
     )

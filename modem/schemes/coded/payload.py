@@ -42,27 +42,36 @@ class Payload:
     def encode(self, packet: Bits) -> Bits:
         """The source codes the whole packet. The relay leaves the time bits to the word."""
         layout = self._layout
+        packet = packet[: layout.relayed_bits]
         if layout.combining and self._sender == "relay":
             return split_codeword(layout).relay_part(packet)
         bits = split_codeword(layout).information(packet) if layout.combining else packet
         return np.asarray(self.flow.encode(bits[None, bits.size - self._hop.info_bits :])[0, 0])
 
-    def send(self, packet: Bits, slots: Bits, out: Samples, start: int = 0) -> None:
+    def send(
+        self, packet: Bits, slots: Bits, out: Samples, start: int = 0, fresh: Samples | None = None
+    ) -> None:
         """Write the preamble and the payload into silence, for a frame that begins at `start`.
 
         The relay's frame may have begun before `out` does: it only sends later in the frame.
+        The source's `fresh` symbols go into the relay's slots.
         """
         layout = self._layout
         sps = layout.samples_per_symbol
         assert -self._preamble_at * sps <= start <= out.size - layout.frame_samples
         preamble = preamble_symbols(self._sender, layout.preamble_symbols)
         send_symbols(out, start + self._preamble_at * sps, preamble, pulse_of(layout))
-        symbols = np.empty(self.symbols, np.complex64)
-        map_bits(self.encode(packet), self._alphabet, symbols)
-        values = np.empty(slots.size, np.complex64)
-        _spread(symbols, slots, MARKS[self._sender], values)
+        values = self.in_slots(packet, slots)
+        if fresh is not None:
+            values += _in_slots(fresh, slots, "relay")
         first_slot = start + layout.first_slot * sps
         _shape(self._with_pilots(values), pulse_of(layout).taps, out[first_slot:])
+
+    def in_slots(self, packet: Bits, slots: Bits) -> Samples:
+        """Its symbol in each of the word's slots."""
+        symbols = np.empty(self.symbols, np.complex64)
+        map_bits(self.encode(packet), self._alphabet, symbols)
+        return _in_slots(symbols, slots, self._sender)
 
     def _with_pilots(self, values: Samples) -> Samples:
         layout = self._layout
@@ -73,6 +82,12 @@ class Payload:
         places = layout.pilot_places(self._sender)
         on_air[places] = pilot_symbols(self._sender, places.size)
         return on_air
+
+
+def _in_slots(symbols: Samples, slots: Bits, sender: str) -> Samples:
+    values = np.empty(slots.size, np.complex64)
+    _spread(symbols, slots, MARKS[sender], values)
+    return values
 
 
 @kernel

@@ -11,6 +11,7 @@ from modem.frame.packets import PacketFormat
 from modem.frame.slot_map import SlotMap
 from modem.phy.buffer import Window
 from modem.plugins.llrs import UserDetector
+from modem.receiver.cancel import FreshReader
 from modem.receiver.channel import Hypothesis
 from modem.receiver.decode import Decoder
 from modem.receiver.equalise import Equalised
@@ -29,6 +30,7 @@ class HeardPacket(NamedTuple):
     bits: Bits
     ok: bool  # a wrong packet would give a wrong word, so it is the CRC that decides
     equalised: Equalised  # of the sender's payload
+    hypothesis: Hypothesis | None = None
 
 
 class FrameReader:
@@ -83,7 +85,24 @@ class FrameReader:
                 bits = np.concatenate((time_bits, bits))
             return HeardPacket(bits, self._format.passes(bits), own)
 
-        return self.receiver.read(request, decode).result
+        packet, hypothesis, _ = self.receiver.read(request, decode)
+        return packet._replace(hypothesis=hypothesis)
+
+    def with_fresh_bits(
+        self, observation: Observation, relayed: Bits, ok: bool, earlier: Hypothesis | None
+    ) -> Bits:
+        """The whole packet, from the bits that the relay sent in that frame."""
+        if not self._layout.fresh:
+            return relayed
+        if not ok:
+            return self._fresh.unread(relayed)
+        word = self.words.encode(relayed[None, : self._layout.time_bits])[0]
+        slot_map = self.maps.for_fresh(word, self._payload.in_slots(relayed, word))
+        return self._fresh.read(observation, slot_map, relayed, earlier)
+
+    @functools.cached_property
+    def _fresh(self) -> FreshReader:
+        return FreshReader(self._layout, self.receiver)
 
     @functools.cached_property
     def _decoder(self) -> Decoder:
@@ -96,4 +115,6 @@ class FrameReader:
         return self.maps.guessed(self._detect_word(senders))
 
     def _detect_word(self, senders: dict[str, Equalised]) -> Reals:
-        return detect_word(senders, self._runs, self._detector, self._layout.second_hop.share)
+        return detect_word(
+            senders, self._runs, self._detector, self._layout.second_hop.share, self._layout.fresh
+        )

@@ -93,7 +93,10 @@ class CodedRelay(RelayNode):
         end_frame(block, self._listener, word)
 
     def _sit_out(self, window: Window) -> tuple[Bits, Request]:
-        """The source's silences give the word away. One that can't be read may be the first."""
+        """The source's silences, or its fresh symbols, give the word away.
+
+        One that can't be read may be the first.
+        """
         observation = self._reader.observe(window)
         word, hypothesis = self._reader.word(observation)
         if not word.valid:
@@ -132,7 +135,7 @@ class CodedRelay(RelayNode):
         layout = self._layout
         out = np.zeros(layout.frame_samples, np.complex64)
         self._reader.receiver.rest()
-        for word in (None, self._send(np.zeros(layout.packet_bits, np.uint8), out, 0)):
+        for word in (None, self._send(np.zeros(layout.relayed_bits, np.uint8), out, 0)):
             self._word = word
             window = rehearse(layout, [self._listener])
             block = Block(window, out, 0, self._state, self._empty_log(self._state["logged"] + 1))

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import expit
 
-from modem.arrays import Bits, Reals
+from modem.arrays import Bits, Reals, Samples
 from modem.frame.layout import MARKS
-from modem.frame.slot_map import SenderMap, SlotMap
+from modem.frame.slot_map import KnownData, OtherData, SenderMap, SlotMap, no_places
 from modem.phy.sync.matched_filter import Slots
 from modem.schemes.coded.layout import CodedLayout
 from modem.schemes.coded.switching import cut_samples, deaf_samples
@@ -21,11 +21,16 @@ class SlotMaps:
         self._layout = layout
         self._prior = words.prior
         slots = Slots(np.array([layout.first_slot]), layout.air_slots)
+        self._overlap = layout.fresh.power if layout.fresh else 0.0
         chances = _relay_chances(layout, words)
         places = layout.word_places
         both = {
             "source": SenderMap(
-                layout.first_hop.signal, 0, places, layout.pilot_places("source"), 1 - chances
+                layout.first_hop.signal,
+                0,
+                places,
+                layout.pilot_places("source"),
+                self._of_source(chances),
             ),
             "relay": SenderMap(
                 layout.second_hop.signal,
@@ -36,7 +41,9 @@ class SlotMaps:
                 layout.turnaround_samples,
             ),
         }
-        self.without_word = SlotMap(slots, {name: both[name] for name in senders}, True)
+        self.without_word = SlotMap(
+            slots, {name: both[name] for name in senders}, True, overlap_power=self._overlap
+        )
 
     def of_word(self, word: Bits) -> SlotMap:
         layout = self._layout
@@ -45,13 +52,29 @@ class SlotMaps:
             cuts = cut_samples(layout.on_air(word), layout) if own.turnaround_samples else None
             data = own.data.take(np.flatnonzero(word == MARKS[name]))
             senders[name] = own._replace(data=data, chances=None, cuts=cuts)
+        if layout.fresh:
+            fresh = OtherData(layout.fresh, layout.word_places[word == MARKS["relay"]])
+            senders["source"] = senders["source"]._replace(beside=fresh)
         return self.without_word._replace(senders=senders)
+
+    def for_fresh(self, word: Bits, from_relay: Samples) -> SlotMap:
+        """Once the relay's symbol in each slot is known. The source's own slots stay unknown."""
+        slot_map = self.of_word(word)
+        source, relay = (slot_map.senders[name] for name in ("source", "relay"))
+        assert source.beside
+        signal, places = source.beside
+        source = source._replace(
+            signal=signal, data=places, beside=OtherData(source.signal, source.data)
+        )
+        known = KnownData(relay.data, from_relay[word == MARKS["relay"]])
+        relay = relay._replace(data=no_places(), known=known)
+        return slot_map._replace(senders={"source": source, "relay": relay})
 
     def guessed(self, relay_sends: Reals) -> SlotMap:
         """From each slot's LLR of being the relay's, which the word's code could not correct."""
         layout = self._layout
         chances = np.clip(expit(relay_sends + self._prior), _LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        by_sender = {"relay": chances, "source": 1 - chances}
+        by_sender = {"relay": chances, "source": self._of_source(chances)}
         senders = {}
         for name, own in self.without_word.senders.items():
             cuts = None
@@ -65,6 +88,10 @@ class SlotMaps:
         """For the relay, which is deaf in its own slots and while it turns around."""
         deaf = deaf_samples(self._layout.on_air(word), self._layout)
         return self.of_word(word)._replace(hears_between=False, deaf=deaf)
+
+    def _of_source(self, of_relay: Reals) -> Reals:
+        """Its chance in each slot. A fresh symbol counts by its power."""
+        return np.asarray(1 - of_relay * np.float32(1 - self._overlap))
 
 
 def _relay_chances(layout: CodedLayout, words: WordCode) -> Reals:

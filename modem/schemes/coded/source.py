@@ -24,6 +24,7 @@ class CodedSource(SourceNode):
     def _frames(self, entering: Bits, leaving: Bits) -> Emission:
         frames = np.zeros((len(entering), self._layout.frame_samples), np.complex64)
         words = self.words(leaving)
-        for packet, slots, frame in zip(entering, words, frames, strict=True):
-            self._sender.send(packet, slots, frame)
+        all_fresh = self.fresh_symbols(leaving) if self._layout.fresh else [None] * len(frames)
+        for packet, slots, fresh, frame in zip(entering, words, all_fresh, frames, strict=True):
+            self._sender.send(packet, slots, frame, fresh=fresh)
         return Emission(frames.ravel(), frames.ravel())

@@ -8,7 +8,8 @@ from fractions import Fraction
 import numpy as np
 
 from modem.arrays import Bits, Indices
-from modem.frame.layout import Layout, LinkFormat, symbols_for
+from modem.frame.layout import CHECK_BYTES, Layout, LinkFormat
+from modem.frame.refusals import NO_FRESH_ROOM
 from modem.scenario.model import Scenario
 
 NO_WORD = np.zeros(0, np.uint8)
@@ -29,27 +30,35 @@ class BurstLayout(Layout):
 def lay_out(scenario: Scenario, bits: int) -> BurstLayout:
     """The shortest frame that holds a packet of `bits`."""
     link = LinkFormat(scenario)
-    relayed = scenario.direct.zeta != 0
+    has_relay = scenario.direct.zeta != 0
+    bits += 8 * CHECK_BYTES if link.fresh else 0
 
     def through_relay(symbols: int) -> int:
-        return link.first_code.fitting(symbols * link.first_bits * relayed)
+        return link.first_code.fitting(symbols * link.first_bits * has_relay)
 
     def capacity(symbols: int) -> int:
+        if link.fresh:
+            relayed = through_relay(symbols) // 8 * 8
+            return relayed + link.fresh_bits(link.forward_symbols(relayed))
         return through_relay(symbols) + link.direct_code.fitting(symbols * link.direct_bits)
 
     lowest_rate = min(Fraction(code.rate) for code in (link.first_code, link.direct_code))
     most_symbols = bits * max(24, math.ceil(1 / lowest_rate) + 1)
     t1 = bisect.bisect_left(range(most_symbols), bits, key=capacity)
     payload = min(bits, through_relay(t1))
-    t2 = symbols_for(link.second_code.coded_bits(payload), link.second_bits)
+    if link.fresh:
+        payload -= payload % 8
+        if not 8 * CHECK_BYTES < payload < bits:
+            raise NO_FRESH_ROOM.error()
+    t2 = link.forward_symbols(payload)
     first_part = link.preamble + link.pilot_grid.length(t1)
-    second_burst = link.preamble + link.pilot_grid.length(t2)
-    second_part = second_burst + 2 * link.guard if relayed else link.span
+    second_burst = link.preamble + link.second_grid.length(t2)
+    second_part = second_burst + 2 * link.guard if has_relay else link.span
     return BurstLayout(
         **link.fields(),
         frame_symbols=first_part + second_part,
         relay_preamble_at=first_part + link.guard,
-        idle_symbols=link.turnaround * relayed,
+        idle_symbols=link.turnaround * has_relay,
         one_symbols=t1,
         forward_symbols=t2,
         slot_bits=link.first_code.coded_bits(payload),

@@ -38,9 +38,10 @@ class Conventional(Scheme):
 
     def source(self) -> "SourceNode":
         from modem.schemes.conventional.nodes import BurstSource
-        from modem.schemes.conventional.whole_bursts import PilotSource
+        from modem.schemes.conventional.whole_bursts import WholeBurstSource
 
-        return (PilotSource if self.layout.pilot_spacing else BurstSource)(self.layout)
+        is_whole = self.layout.pilot_spacing or self.layout.fresh
+        return (WholeBurstSource if is_whole else BurstSource)(self.layout)
 
     def relay(self) -> "RelayNode":
         from modem.schemes.conventional.equalising import EqualisingRelay
@@ -49,7 +50,8 @@ class Conventional(Scheme):
 
         layout = self.layout
         if not (
-            layout.payload_bits and (layout.pilot_spacing or (layout.combining and layout.decodes))
+            layout.payload_bits
+            and (layout.pilot_spacing or layout.fresh or (layout.combining and layout.decodes))
         ):
             return BurstRelay(layout)
         return DecodingRelay(layout) if layout.decodes else EqualisingRelay(layout)
@@ -57,7 +59,10 @@ class Conventional(Scheme):
     def destination(self) -> "DestinationNode":
         from modem.schemes.conventional.combining import CombiningDestination
         from modem.schemes.conventional.nodes import BurstDestination
+        from modem.schemes.conventional.overlap import OverlapDestination
 
+        if self.layout.fresh:
+            return OverlapDestination(self.layout)
         return (CombiningDestination if self.layout.combining else BurstDestination)(self.layout)
 
     def predict(self, snrs: Snrs) -> prediction.Prediction:

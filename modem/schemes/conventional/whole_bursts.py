@@ -1,6 +1,6 @@
 """The conventional link's source and relay where a burst is made, and read, in one piece.
 
-That is so with pilots, and with combining.
+That is so with pilots, with combining, and where the source sends while the relay does.
 """
 
 from abc import abstractmethod
@@ -28,8 +28,8 @@ from modem.schemes.conventional.layout import NO_WORD
 def send_burst(layout: Layout, sender: str, payload: Samples, out: Samples, start: int) -> None:
     """Write a preamble, and the payload with any pilots, from `out[start]` on."""
     count = payload.size
-    grid = layout.pilot_grid
-    burst = np.empty(grid.length(count), np.complex64)
+    grid = layout.grid_of(sender)
+    burst = np.zeros(grid.length(count), np.complex64)
     burst[grid.data_places(count)] = payload
     burst[grid.pilot_places(count)] = pilot_symbols(sender, grid.pilots(count))
     symbols = np.append(preamble_symbols(sender, layout.preamble_symbols), burst)
@@ -42,8 +42,8 @@ def mapped(bits: Bits, alphabet: Alphabet, count: int) -> Samples:
     return symbols
 
 
-class PilotSource(SourceNode):
-    """It sends one stream: to the relay or, with no relay, to the destination."""
+class WholeBurstSource(SourceNode):
+    """Its burst is for the relay or, with no relay, for the destination."""
 
     def _frames(self, entering: Bits, leaving: Bits) -> Emission:
         layout = self._layout
@@ -54,7 +54,23 @@ class PilotSource(SourceNode):
             payloads, alphabet = self.direct_bits(entering), self._direct
         for bits, frame in zip(payloads, frames, strict=True):
             send_burst(layout, "source", mapped(bits[0], alphabet, layout.one_symbols), frame, 0)
+        for fresh, frame in zip(
+            self.fresh_symbols(entering) if layout.fresh else (), frames, strict=False
+        ):
+            self._send_fresh(fresh, frame)
         return Emission(frames.ravel(), frames.ravel())
+
+    def _send_fresh(self, symbols: Samples, frame: Samples) -> None:
+        """Beside the relay's data, with a pilot behind each of the relay's."""
+        layout = self._layout
+        grid = layout.grid_of("relay")
+        burst = np.zeros(grid.length(symbols.size), np.complex64)
+        burst[grid.data_places(symbols.size)] = symbols
+        places = grid.pilot_places(symbols.size, turn=1)
+        pilots = pilot_symbols("source", layout.pilots("source"))
+        burst[places] = pilots[pilots.size - places.size :]
+        first = layout.relay_preamble_at + layout.preamble_symbols
+        send_symbols(frame, first * layout.samples_per_symbol, burst, pulse_of(layout))
 
 
 class WholeBurstRelay(RelayNode):
@@ -98,41 +114,56 @@ class WholeBurstRelay(RelayNode):
         end_frame(block, self._listener, NO_WORD)
 
 
+class RelayEncoder:
+    """The symbols that a decoding relay sends for a packet."""
+
+    def __init__(self, layout: Layout) -> None:
+        outgoing = layout.signals.relay_at_destination
+        assert outgoing
+        self._layout = layout
+        self._alphabet = make_alphabet(outgoing.wanted)
+        self.flow = None  # unless they are a part of the source's codeword
+        if not layout.splits:
+            bits = layout.forward_symbols * self._alphabet.bits
+            self.flow = Flow(layout.second_code, layout.payload_bits, 1, bits, layout.plugins)
+
+    def symbols(self, packet: Bits) -> Samples:
+        if self.flow:
+            bits = self.flow.encode(packet[None])[0, 0]
+        else:
+            bits = split_codeword(self._layout).relay_part(packet)
+        return mapped(bits, self._alphabet, self._layout.forward_symbols)
+
+
 class DecodingRelay(WholeBurstRelay):
-    """It passes on what it decoded, right or wrong. With combining, it sits a failure out."""
+    """It passes on what it decoded, right or wrong.
+
+    Where the destination reads the source's symbols too, it sits a failure out.
+    """
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
         flow = Flow(layout.first_code, layout.payload_bits, 1, layout.slot_bits, layout.plugins)
         decoder = Decoder(flow, self._signal, layout.plugins)
         self._reader = SlotReader(layout, "source", decoder, tracked=False)
-        self._outgoing = None
-        if not layout.splits:
-            bits = layout.forward_symbols * self._alphabet.bits
-            self._outgoing = Flow(layout.second_code, layout.payload_bits, 1, bits, layout.plugins)
+        self._encoder = RelayEncoder(layout)
+        self._selects = layout.combining or bool(layout.fresh)
         self._sat_out = 0
 
     def counts(self) -> dict[str, int]:
-        return {"relay_frames_sat_out": self._sat_out} if self._layout.combining else {}
+        return {"relay_frames_sat_out": self._sat_out} if self._selects else {}
 
     def _forward(self, window: Window, origin: int) -> Samples | None:
         packet, ok, equalised = self._reader.read(window, origin, NO_WORD)
         self._keep(equalised)
-        if not ok and self._layout.combining:
+        if self._selects and not ok:
             self._sat_out += 1
             return None
-        return self._payload(packet)
-
-    def _payload(self, packet: Bits) -> Samples:
-        if self._outgoing:
-            bits = self._outgoing.encode(packet[None])[0, 0]
-        else:
-            bits = split_codeword(self._layout).relay_part(packet)
-        return mapped(bits, self._alphabet, self._layout.forward_symbols)
+        return self._encoder.symbols(packet)
 
     def warm_up(self) -> None:
         self._reader.rest()
-        self._payload(np.zeros(self._layout.packet_bits, np.uint8))
+        self._encoder.symbols(np.zeros(self._layout.payload_bits, np.uint8))
         super().warm_up()
 
 
