@@ -63,7 +63,8 @@ class FreshReader:
 
         layout = self._layout
         load = layout.direct_bits / layout.forward_symbols / float(self._power)
-        earlier = None if isinstance(earlier, FlatHypothesis) else earlier
+        if isinstance(earlier, FlatHypothesis) or layout.pilot_spacing:
+            earlier = None  # pilots show the source better than a fit made under the relay's data
         request = Request(cancelled(observation, slot_map), "source", load, earlier)
         return self._receiver.read(request, decode).result.bits
 

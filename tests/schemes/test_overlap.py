@@ -35,7 +35,9 @@ def overlapping(scheme, combining=False, snr_db=25, direct_db=13, **keys):
         {"source_relay__multipath": [[0, 0, 0], [1, -10, 90]]},
         {"relay_destination__multipath": ECHO},
         {"source_destination__multipath": ECHO},
-        RICIAN | {f"source_destination__{k}": v for k, v in RICIAN.items()} | {"frame__pilot_spacing": 32},
+        RICIAN
+        | {f"source_destination__{k}": v for k, v in RICIAN.items()}
+        | {"frame__pilot_spacing": 32},
     ],
     ids=str,
 )
@@ -65,7 +67,9 @@ def test_a_file_arrives_whole_live_and_in_replay(scheme, combining, random_file,
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes() == sent.read_bytes()
     if combining:
         modem.save_scenario(scenario, tmp_path / "link.toml")
-        live = modem_json("run", tmp_path / "link.toml", "--send", sent, "--receive", tmp_path / "c")
+        live = modem_json(
+            "run", tmp_path / "link.toml", "--send", sent, "--receive", tmp_path / "c"
+        )
         assert (tmp_path / "c").read_bytes() == sent.read_bytes()
         assert live["relay_energy"] == report.relay_energy
 
@@ -134,7 +138,11 @@ def test_a_wrong_bit_anywhere_fails_the_packet_and_one_in_its_first_part_fails_t
         ({"direct__interference": "ideal"}, "hears the source"),
         ({"relay__schedule": "sense", "frame__scheme": "signal-time"}, "senses the source"),
         (
-            {"relay__schedule": "sense", "relay__forwarding": "amplify", "relay_destination__rate": None},
+            {
+                "relay__schedule": "sense",
+                "relay__forwarding": "amplify",
+                "relay_destination__rate": None,
+            },
             "cancels the relay",
         ),
         ({"frame__user_bytes": 1, "source_destination__rate": 0.05}, "room for a CRC"),

@@ -45,6 +45,11 @@ class SymbolPrior(NamedTuple):
         return powers
 
     @property
+    def first_block(self) -> int:
+        """The one before its preamble."""
+        return int(self.preamble[0]) // BLOCK - 1
+
+    @property
     def times(self) -> Reals:
         """Of every place, in symbols from the middle of the preamble."""
         centre = (self.preamble[0] + self.preamble[-1]) / 2

@@ -10,6 +10,7 @@ only a share s of it in r. So a block's information is s sum(|m|^2) / N0, and a 
 scoring, tap + score / information, measures the tap in that block.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ LEAST_NOISE = 2e-5
 # Of the power heard too. A tap's is seldom more, and estimates made in noise alone are held there.
 LOUDEST = 8.0
 _HIGHEST_PEAK = 8 * LOUDEST
+_HEADROOM = 2.0  # times a tap's mean power, since that may have been measured in a fade
+_TINY = 1e-15
 u64 = np.uint64
 
 
@@ -62,7 +65,7 @@ class _Residual(NamedTuple):
 def refine(observed: Observed, channel: MovingChannel, search: bool) -> MovingChannel:
     """Taps that no longer stand out are dropped. With `search`, every lag is tried for new ones.
 
-    A sender that is weak beside a stronger one keeps the taps that its known symbols gave.
+    A sender that is weak beside a stronger one's data keeps the taps that its known symbols gave.
     """
     equation = equation_of(observed, channel)
     solution = lmmse(equation, observed.unknowns)
@@ -70,7 +73,8 @@ def refine(observed: Observed, channel: MovingChannel, search: bool) -> MovingCh
     residual = _residual(equation, observed.unknowns, solution, beliefs)
     noise, excess, trust = _noise_levels(channel.noise, residual)
     left = np.maximum(residual.left / np.maximum(residual.heard, 1), _LEAST_LEFT)
-    strongest = max(taps.gain for taps in channel.taps)
+    has_data = [runs[0].places.size > 0 for runs in observed.data]
+    strongest = max((t.gain for t in itertools.compress(channel.taps, has_data)), default=0.0)
 
     def measured_anew(sender: int, taps: Taps) -> Taps:
         if taps.gain < strongest and taps.gain**2 < CLEAR_SNR * noise:
@@ -78,6 +82,7 @@ def refine(observed: Observed, channel: MovingChannel, search: bool) -> MovingCh
         weighted = residual.weighted * equation.carriers[sender].conj()
         absorbed = residual.absorbed[equation.senders == sender]
         old = {lag: tap for tap, lag in enumerate(taps.lags.tolist())}
+        first = observed.priors[sender].first_block
         smoothed = {}
         for lag in LAGS.tolist() if search else old:
             score = np.empty(observed.blocks, complex)
@@ -88,7 +93,7 @@ def refine(observed: Observed, channel: MovingChannel, search: bool) -> MovingCh
             if lag in old:
                 score += taps.knots[old[lag]] * information - absorbed[old[lag]]
             score *= trust
-            smoothed[lag] = smooth(score, information * trust, LOUDEST)
+            smoothed[lag] = smooth(score[first:], (information * trust)[first:], LOUDEST)
         return clear_taps(smoothed, taps.phases, noise)
 
     all_taps = tuple(measured_anew(*each) for each in enumerate(channel.taps))
@@ -141,7 +146,10 @@ def has_settled(old: MovingChannel, new: MovingChannel) -> bool:
 
 
 def clear_taps(by_lag: dict[int, SmoothedTap], phases: Doubles, noise: float) -> Taps:
-    """Those that stand out of the noise. The clearest always does."""
+    """Those that stand out of the noise. The clearest always does.
+
+    They may begin late in the frame, with their sender. Up to there they keep their first value.
+    """
     clearest = max(tap.presence for tap in by_lag.values())
 
     def stands_out(tap: SmoothedTap) -> bool:
@@ -155,9 +163,25 @@ def clear_taps(by_lag: dict[int, SmoothedTap], phases: Doubles, noise: float) ->
     }
     knots = np.array([tap.values for tap in kept.values()])
     knots *= np.sqrt(_HIGHEST_PEAK / np.maximum(knots.real**2 + knots.imag**2, _HIGHEST_PEAK))
-    variances = np.minimum([tap.variances for tap in kept.values()], LOUDEST)
+    knots, variances = _within_power(knots, np.array([tap.variances for tap in kept.values()]))
     moves = any(tap.movement > CLEAR for tap in kept.values())
+    if late := phases.size // BLOCK - knots.shape[1]:
+        blocks = np.maximum(np.arange(-late, knots.shape[1]), 0)
+        knots, variances = knots.take(blocks, axis=1), variances.take(blocks, axis=1)
     return Taps(np.array(list(kept)), knots, variances, phases, moves)
+
+
+def _within_power(knots: Complexes, variances: Doubles) -> tuple[Complexes, Doubles]:
+    """Where a tap is hardly measured, it is still of about its power P elsewhere.
+
+    With that prior, a knot and its variance v both shrink by P / (P + v). Without it, the errors
+    that count as noise make the next measurement worse still, and the estimate runs away.
+    """
+    weights = 1 / (variances + _TINY)
+    powers = np.average(knots.real**2 + knots.imag**2, axis=1, weights=weights, keepdims=True)
+    powers = np.minimum(_HEADROOM * powers, LOUDEST) + _TINY
+    kept = powers / (powers + variances)
+    return knots * kept, variances * kept
 
 
 def _residual(

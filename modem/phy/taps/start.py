@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import fft
 
-from modem.arrays import Flags, Samples
+from modem.arrays import Flags, Reals, Samples
 from modem.phy.soft_symbols import ERASED, SoftSymbols
-from modem.phy.sync.frequency_search import Carrier, carriers
+from modem.phy.sync.frequency_search import Carrier, carriers, tone_carriers
 from modem.phy.sync.preamble_fit import phase_variance
 from modem.phy.taps.equation import equation_of
 from modem.phy.taps.gain_loop import loop_gains
@@ -54,6 +54,32 @@ def standing_still(observed: Observed, preambles: Sequence[PreambleTaps]) -> Mov
     return MovingChannel(tuple(all_taps), quietest.dc, quietest.noise, np.zeros(observed.blocks))
 
 
+def _on_known_data(observed: Observed, preambles: Sequence[PreambleTaps]) -> MovingChannel:
+    """Standing still, with the carrier of each sender whose data is all known.
+
+    What its symbols would give, m, makes y conj(m) a tone at the carrier that is left.
+    """
+    still = standing_still(observed, preambles)
+    all_taps = list(still.taps)
+    for sender, (prior, preamble) in enumerate(zip(observed.priors, preambles, strict=True)):
+        if observed.data[sender][0].places.size:
+            continue
+        taps = all_taps[sender]
+        times = prior.times
+        after = slice(prior.preamble[-1] + 1, None)
+        tone = 2 * (observed.values * _through(taps, prior.known).conj())[after]  # in unit power
+        variances = phase_variance(preamble.snr, prior.preamble.size), preamble.frequency.variance
+        carrier = next(tone_carriers(tone, times[after], 1, *variances))
+        all_taps[sender] = _turned(taps, carrier, times)
+    return still._replace(taps=tuple(all_taps))
+
+
+def _turned(taps: Taps, carrier: Carrier, times: Reals) -> Taps:
+    wander = carrier.wander(times[BLOCK // 2 :: BLOCK])
+    phases = taps.phases + times * np.float64(carrier.frequency)
+    return taps._replace(knots=taps.knots * np.exp(1j * wander), phases=phases)
+
+
 def turned_to_fit(
     observed: Observed, prior: SymbolPrior, last: PreambleTaps
 ) -> PreambleTaps | None:
@@ -73,7 +99,7 @@ def by_folding(
     All senders but the `varied` one keep their likeliest, or their preamble's if they are weak.
     With each channel come those symbols, by their number and turned back by their carrier.
     """
-    still = standing_still(observed, preambles)
+    still = _on_known_data(observed, preambles)
     symbols = lmmse(equation_of(observed, still), observed.unknowns).symbols
     guesses = [
         _carriers(observed, sender, preamble, symbols)
@@ -89,12 +115,10 @@ def by_folding(
         for prior, runs, taps, carrier in senders:
             assert carrier
             times = prior.times
-            turning = times * np.float64(carrier.frequency)
-            wander = np.broadcast_to(carrier.wander(times), times.shape)
-            knots = taps.knots * np.exp(1j * wander[BLOCK // 2 :: BLOCK])
-            all_taps.append(taps._replace(knots=knots, phases=taps.phases + turning))
+            all_taps.append(_turned(taps, carrier, times))
             for _, places, numbers in runs:
-                values[numbers] *= phasors(-(turning + wander).take(places))
+                own = carrier.taken_out_of(symbols.take(numbers), times.take(places))
+                values[numbers] = own.values
         yield still._replace(taps=tuple(all_taps)), symbols._replace(values=values)
         chosen[varied] = next(guesses[varied], None)
 
@@ -118,7 +142,7 @@ def _carriers(
 
 def by_loop(observed: Observed, preambles: Sequence[PreambleTaps]) -> MovingChannel:
     """The preambles' taps, times the gain that a loop follows through the equalised symbols."""
-    still = standing_still(observed, preambles)
+    still = _on_known_data(observed, preambles)
     symbols = lmmse(equation_of(observed, still), observed.unknowns).symbols
     all_taps = []
     senders = zip(observed.priors, observed.data, preambles, still.taps, strict=True)
@@ -200,7 +224,7 @@ def _pilot_taps(
         np.add.at(sums, blocks, measured / variance)
         precisions[middle] += of_preamble
         sums[middle] += in_preamble.get(lag, 0) * of_preamble
-        smoothed[lag] = smooth(sums, precisions, LOUDEST)
+        smoothed[lag] = smooth(sums[prior.first_block :], precisions[prior.first_block :], LOUDEST)
     return clear_taps(smoothed, times * np.float64(frequency), preamble.noise)
 
 
