@@ -20,8 +20,10 @@ from modem.phy.sync.equaliser import Filtered, equalise_flat
 from modem.phy.sync.estimate import Estimate
 from modem.phy.sync.lock import Lock
 from modem.phy.sync.preamble_fit import gain_variance
+from modem.phy.taps.refine import refine
+from modem.phy.taps.start import by_pilots
 from modem.phy.vectors.phasor import phasors
-from modem.receiver.channel import FlatHypothesis, Hypothesis
+from modem.receiver.channel import Hypothesis, TapsHypothesis
 from modem.receiver.combine import Packet
 from modem.receiver.deafness import shares_left
 from modem.receiver.decode import Decoder
@@ -63,9 +65,9 @@ class FreshReader:
 
         layout = self._layout
         load = layout.direct_bits / layout.forward_symbols / float(self._power)
-        if isinstance(earlier, FlatHypothesis) or layout.pilot_spacing:
-            earlier = None  # pilots show the source better than a fit made under the relay's data
-        request = Request(cancelled(observation, slot_map), "source", load, earlier)
+        observation = cancelled(observation, slot_map)
+        resumed = _resumed(observation, earlier) if isinstance(earlier, TapsHypothesis) else None
+        request = Request(observation, "source", load, resumed)
         return self._receiver.read(request, decode).result.bits
 
     def unread(self, relayed: Bits) -> Bits:
@@ -93,6 +95,17 @@ def cancelled(observation: Observation, slot_map: SlotMap) -> Observation:
         heard.times[:] += observation.lead.centre - locks[sender].centre
         locks[sender], rebuilt[places] = _fitted(heard, symbols, locks[sender])
     return replace(observation, locks=locks, cancelled=rebuilt)
+
+
+def _resumed(observation: Observation, earlier: TapsHypothesis) -> TapsHypothesis:
+    """The source's taps were fitted under the relay's data. Pilots now show them far better."""
+    hypothesis = earlier.knowing(observation)
+    if not observation.layout.pilot_spacing or hypothesis.senders != ["relay", "source"]:
+        return hypothesis
+    observed = observation.observed(hypothesis.through_cut)
+    relay = refine(hypothesis.observed, hypothesis.channel, search=False).taps[0]
+    channel = by_pilots(observed, hypothesis.preambles, observation.layout.equalises, [relay])
+    return hypothesis.with_channel(channel)._replace(observed=observed)
 
 
 def _fitted(heard: Filtered, known: Samples, lock: Lock) -> tuple[Lock, Samples]:

@@ -167,12 +167,17 @@ def _preamble_pair(
     return observed.values[rows].astype(complex) - preamble.dc, expected
 
 
-def by_pilots(observed: Observed, preambles: Sequence[PreambleTaps], echoes: bool) -> MovingChannel:
-    """Each sender's taps from its known symbols, once those of any stronger one are cancelled."""
+def by_pilots(
+    observed: Observed, preambles: Sequence[PreambleTaps], echoes: bool, given: Sequence[Taps] = ()
+) -> MovingChannel:
+    """Each sender's taps from its known symbols, once those of any stronger one are cancelled.
+
+    The first senders' may be `given`.
+    """
     still = standing_still(observed, preambles)
     values = observed.values - np.complex64(still.dc)
-    all_taps: list[Taps] = []
-    for prior, preamble in zip(observed.priors, preambles, strict=True):
+    all_taps = list(given)
+    for prior, preamble in list(zip(observed.priors, preambles, strict=True))[len(given) :]:
         if all_taps:
             values = values - _through(all_taps[-1], observed.priors[len(all_taps) - 1].known)
         lags = sorted({*preamble.lags.tolist(), *(_NEIGHBOURS if echoes else ())})
