@@ -37,15 +37,11 @@ class SenderMap(NamedTuple):
     data: Indices
     pilots: Indices
     chances: Reals | None = None  # of data at each of those places; None where that is sure
+    busy: float = 1.0  # their mean
     turnaround_samples: int = 0  # that are missing from the start of each run of its symbols
     cuts: Bits | None = None  # once its runs are known: the samples that each place loses
     beside: OtherData | None = None
     known: KnownData | None = None
-
-    @property
-    def busy(self) -> float:
-        """The share of the `data` places in which it sends."""
-        return 1.0 if self.chances is None else float(self.chances.mean())
 
 
 class SlotMap(NamedTuple):

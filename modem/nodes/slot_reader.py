@@ -83,8 +83,8 @@ class SlotReader:
 
         `loops` has what those gave: decisions, symbols and noise.
         """
-        frames = list(zip(starts.tolist(), words, strict=True))
         if not self._tracked:
+            frames = zip(starts.tolist(), words, strict=True)
             payloads = [self.read(window, *frame) for frame in frames]
             bits = np.array([payload.bits for payload in payloads])
             return bits, {row: payload.equalised for row, payload in enumerate(payloads)}
@@ -95,7 +95,8 @@ class SlotReader:
         ):
             if self._passes(packet) or not self._receiver.would_reread(self._sender):
                 continue
-            if again := self._receiver.reread(self._request(window, *frames[row]), self._decode):
+            request = self._request(window, int(starts[row]), words[row])
+            if again := self._receiver.reread(request, self._decode):
                 packet[:] = again.result.bits
                 equalised[row] = again.result.equalised
         return bits, equalised

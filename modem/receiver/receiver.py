@@ -49,7 +49,7 @@ class Reading(NamedTuple, Generic[Result]):
     equalised: dict[str, Equalised]
 
 
-class Backoff:
+class RetryGap:
     """A retry that saves no frame lets ever more failures go by, so that it costs little time."""
 
     def __init__(self) -> None:
@@ -80,7 +80,7 @@ class Receiver:
         self._layout = layout
         self._listeners = listeners
         self._memory = Memory()
-        self._backoffs: dict[tuple[Estimator, str], Backoff] = defaultdict(Backoff)
+        self._gaps: dict[tuple[Estimator, str], RetryGap] = defaultdict(RetryGap)
         self._drift = unknown_drift(layout.samples_per_symbol)
         self._sampler: Sampler | None = None  # the last frame's
 
@@ -111,13 +111,13 @@ class Receiver:
         reading = self._try(AFTER_FLAT, request, decode)
         if not reading or not (reading.result.ok or _is_far_from_flat(reading.hypothesis)):
             return None
-        self._backoffs[hypotheses.taps, request.sender].reset()
+        self._gaps[hypotheses.taps, request.sender].reset()
         self._remember(request, reading.hypothesis, reading.result.ok)
         return reading
 
     def would_reread(self, sender: str) -> bool:
         """For a caller that saves time by observing only such frames. A no counts as a failure."""
-        return self._backoffs[hypotheses.taps, sender].is_due()
+        return self._gaps[hypotheses.taps, sender].is_due()
 
     def likeliest(self, request: Request) -> Hypothesis | None:
         """For symbols that no check can vouch for. None if taps are needed, and none are heard.
@@ -138,7 +138,7 @@ class Receiver:
     def rest(self) -> None:
         """Make no retry, and so load none of their kernels, while the node warms up."""
         for key in itertools.product(FLAT_FIRST.retries + TAPS_FIRST.retries, self._listeners):
-            self._backoffs[key].failed(_TRIES_A_SKIP * _MOST_SKIPPED)
+            self._gaps[key].failed(_TRIES_A_SKIP * _MOST_SKIPPED)
 
     def _order(self, request: Request) -> Order:
         if self._layout.pilot_spacing:
@@ -152,9 +152,9 @@ class Receiver:
     ) -> Reading[Result] | None:
         best: Reading[Result] | None = None
         for estimator in (*order.always, *order.retries):
-            backoff = self._backoffs[estimator, request.sender]
+            gap = self._gaps[estimator, request.sender]
             is_retry = estimator in order.retries and (best is not None or not order.always)
-            if is_retry and not backoff.is_due():
+            if is_retry and not gap.is_due():
                 if estimator is hypotheses.taps:  # the rest are other starts for it
                     break
                 continue
@@ -163,17 +163,17 @@ class Receiver:
             for hypothesis in estimator(request, self._memory):
                 if estimator is hypotheses.taps and _is_flat(hypothesis):
                     if is_heard(request.observation.lead):
-                        backoff.was_needless()
+                        gap.was_needless()
                     return best
                 equalised = equalise(request.observation, hypothesis)
                 reading = Reading(decode(equalised), hypothesis, equalised)
                 if reading.result.ok or not request.retries:
-                    backoff.reset()
+                    gap.reset()
                     return reading
                 tries += 1
                 if best is None or _fits_better(estimator, hypothesis):
                     best = reading
-            backoff.failed(tries if is_retry else 0)
+            gap.failed(tries if is_retry else 0)
         return best
 
     def _remember(self, request: Request, hypothesis: Hypothesis, ok: bool) -> None:

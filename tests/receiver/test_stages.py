@@ -22,7 +22,7 @@ from modem.receiver.detect import make_frame_search, next_frame_by_either
 from modem.receiver.equalise import equalise
 from modem.receiver.hypotheses import Request
 from modem.receiver.memory import Memory
-from modem.receiver.receiver import Backoff, Receiver
+from modem.receiver.receiver import Receiver, RetryGap
 from modem.receiver.word import Runs, detect_word, over_runs
 from modem.schemes import layout_of
 from modem.schemes.coded.payload import Payload
@@ -235,12 +235,12 @@ def test_a_frame_that_fails_on_a_flat_channel_is_not_decoded_with_taps():
 
 def test_a_retry_that_saves_nothing_is_made_about_as_often_as_the_root_of_the_failures():
     """After n tries it skips n / 4 failures, so n tries take n + n^2 / 8 failures."""
-    backoff = Backoff()
+    gap = RetryGap()
     tries = 0
     for _ in range(10_000):
-        if backoff.is_due():
-            backoff.failed(1)
+        if gap.is_due():
+            gap.failed(1)
             tries += 1
     assert tries + tries**2 / 8 == pytest.approx(10_000, rel=0.02)
-    backoff.reset()
-    assert backoff.is_due()
+    gap.reset()
+    assert gap.is_due()

@@ -9,6 +9,8 @@ read a vector at a time. A layer writes a column back in its own rotation, which
 into the other of the column's two rows.
 """
 
+import functools
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,19 +65,26 @@ def decode(
     Codeword w holds bits `edges[w]` to `edges[w + 1]`, and the codewords' bits lie at `places`.
     """
     bits = np.empty((len(llr), edges[-1]), np.uint8)
-    padded = -(-matrix.z // LANES) * LANES
-    state = _State(
-        aligned(2 * matrix.width, padded + LANES),
-        np.empty(matrix.width, np.int64),
-        np.empty(matrix.width, np.int64),
-        aligned(matrix.columns.size, padded).ravel(),
-        soft_buffer(llr.shape[1]),
-        np.empty((_MOST_BLOCKS, 3), np.int64),
-        aligned(_MOST_BLOCKS, LANES),
-    )
+    sizes = matrix.z, matrix.width, matrix.columns.size, llr.shape[1]
+    state = _work_space(threading.get_ident(), *sizes)
     ok = np.ones(len(llr), np.bool_)
     _decode(llr, matrix, edges, places, rule, state, (bits, ok))
     return bits, ok
+
+
+@functools.lru_cache(maxsize=8)
+def _work_space(thread: int, z: int, width: int, blocks: int, received_bits: int) -> _State:
+    """Kept for the next frame, since making it costs a tenth of a decoding."""
+    padded = -(-z // LANES) * LANES
+    return _State(
+        aligned(2 * width, padded + LANES),
+        np.empty(width, np.int64),
+        np.empty(width, np.int64),
+        aligned(blocks, padded).ravel(),
+        soft_buffer(received_bits),
+        np.empty((_MOST_BLOCKS, 3), np.int64),
+        aligned(_MOST_BLOCKS, LANES),
+    )
 
 
 @kernel

@@ -41,7 +41,7 @@ def equalise_flat(filtered: Filtered, channel: FlatChannel) -> SoftSymbols:
     """Each symbol at unit gain. Its noise variance is N0 / (gain^2 * share)."""
     carrier = channel.carrier
     phases = np.empty(filtered.times.size, np.float32)
-    phases[:] = carrier.wander(filtered.times)
+    phases[:] = carrier.wander(filtered.times).astype(np.float32)
     soft = SoftSymbols(np.empty_like(filtered.symbols), np.empty_like(phases))
     levels = f32(1 / channel.gain), np.complex64(channel.dc), f32(1 / channel.snr)
     _divide(filtered, carrier.frequency, phases, levels, soft)

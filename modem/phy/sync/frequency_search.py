@@ -63,13 +63,6 @@ class Carrier(NamedTuple):
         return symbols._replace(values=symbols.values * turns)
 
 
-class _Peak(NamedTuple):
-    """In M times the carrier's angle, with the time in blocks."""
-
-    frequency: float
-    phase: float
-
-
 def carriers(
     symbols: SoftSymbols,
     times: Reals,
@@ -116,9 +109,9 @@ def tone_carriers(
         chance = float(lobe.sum())
         lobe[:] = 0
         left -= chance
-        peak = _sharpen(sums, (best - side) * pitch, pitch, variance, turned)
-        phases = _wandering(turned) if _wanders(turned, peak.phase) else np.array([peak.phase])
-        yield Carrier(peak.frequency / (order * step), phases / order, step, chance)
+        frequency, phase = _sharpen(sums, (best - side) * pitch, pitch, variance, turned)
+        phases = _wandering(turned) if _wanders(turned, phase) else np.array([phase])
+        yield Carrier(frequency / (order * step), phases / order, step, chance)
 
 
 @kernel
@@ -159,10 +152,10 @@ def _posterior(spectrum: Samples, penalty: float, chances: Doubles) -> None:
 @kernel
 def _sharpen(
     sums: Samples, frequency: float, pitch: float, variance: float, turned: Samples
-) -> _Peak:
+) -> tuple[float, float]:
     """Newton's method on the log-posterior, in steps of at most half a bin.
 
-    `turned` is filled with the sums, less the frequency that is returned.
+    Returns the frequency and the phase. `turned` is filled with the sums, less that frequency.
     """
     total = 0j
     for step in range(_NEWTON_STEPS + 1):
@@ -179,7 +172,7 @@ def _sharpen(
             slope = first.imag - frequency / variance
             bend = max(second.real - first.real**2 / size, 0) + 1 / variance
             frequency += min(max(slope / bend, -pitch / 2), pitch / 2)
-    return _Peak(frequency, np.arctan2(total.imag, total.real))
+    return frequency, np.arctan2(total.imag, total.real)
 
 
 @kernel

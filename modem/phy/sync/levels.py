@@ -94,8 +94,12 @@ class Moments(NamedTuple):
     energy: float  # the mean of |y|^2
 
 
-@kernel
 def moments(symbols: Samples, used: Flags) -> Moments:
+    return Moments(*_moments(symbols, used))
+
+
+@kernel
+def _moments(symbols: Samples, used: Flags) -> tuple[int, complex, float]:
     count = 0
     real = imag = energy = 0.0
     for k in range(symbols.size):
@@ -106,7 +110,7 @@ def moments(symbols: Samples, used: Flags) -> Moments:
         imag += q
         energy += i * i + q * q
     count = max(count, 1)
-    return Moments(count, complex(real / count, imag / count), energy / count)
+    return count, complex(real / count, imag / count), energy / count
 
 
 def burst_dc(levels: Levels, burst: Moments, signal: Signal, busy: float) -> Estimate:

@@ -1,5 +1,6 @@
 """The matched filter over slots that have all arrived, along a line of timing."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,14 @@ class Slots(NamedTuple):
         return int(self.starts[-1]) + self.symbols_each
 
     def times_from(self, time: float) -> Reals:
-        """When each symbol comes, in symbols after that time of the frame."""
-        starts = (self.starts - time).astype(np.float32)
-        return np.add.outer(starts, np.arange(self.symbols_each, dtype=np.float32)).ravel()
+        """When each symbol comes, in symbols after that time of the frame. Never to be changed."""
+        return _times(self.starts.tobytes(), self.symbols_each, time)
+
+
+@functools.lru_cache(maxsize=16)
+def _times(starts: bytes, symbols_each: int, time: float) -> Reals:
+    firsts = (np.frombuffer(starts, np.int64) - time).astype(np.float32)
+    return np.add.outer(firsts, np.arange(symbols_each, dtype=np.float32)).ravel()
 
 
 class Burst(NamedTuple):

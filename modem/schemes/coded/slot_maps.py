@@ -24,13 +24,15 @@ class SlotMaps:
         self._overlap = layout.fresh.power if layout.fresh else 0.0
         chances = _relay_chances(layout, words)
         places = layout.word_places
+        of_source = self._of_source(chances)
         both = {
             "source": SenderMap(
                 layout.first_hop.signal,
                 0,
                 places,
                 layout.pilot_places("source"),
-                self._of_source(chances),
+                of_source,
+                float(of_source.mean()),
             ),
             "relay": SenderMap(
                 layout.second_hop.signal,
@@ -38,6 +40,7 @@ class SlotMaps:
                 places,
                 layout.pilot_places("relay"),
                 chances,
+                float(chances.mean()),
                 layout.turnaround_samples,
             ),
         }
@@ -50,8 +53,8 @@ class SlotMaps:
         senders = {}
         for name, own in self.without_word.senders.items():
             cuts = cut_samples(layout.on_air(word), layout) if own.turnaround_samples else None
-            data = own.data.take(np.flatnonzero(word == MARKS[name]))
-            senders[name] = own._replace(data=data, chances=None, cuts=cuts)
+            data = own.data.compress(word == MARKS[name])
+            senders[name] = own._replace(data=data, chances=None, busy=1.0, cuts=cuts)
         if layout.fresh:
             fresh = OtherData(layout.fresh, layout.word_places[word == MARKS["relay"]])
             senders["source"] = senders["source"]._replace(beside=fresh)
