@@ -60,7 +60,7 @@ def test_its_link_works_and_would_not_work_far_weaker(snr_db, base, settings):
     ("snr_db", "base", "settings"),
     [
         (20, "coded", SHORT | {"phase_noise_deg": 0.5}),
-        (30, "coded", SHORT | {"adc_bits": 5}),
+        (30, "coded", CONVENTIONAL | SHORT | {"adc_bits": 5}),
         (14, "coded", CONVENTIONAL | WEAK_DIRECT | {"direct__combining": True}),
     ],
 )
