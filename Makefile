@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-quick lint
 
 install: .venv/installed
 
@@ -22,6 +22,13 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q --numprocesses 2
+
+# Each part alone, without the tests of whole links, commands and processes.
+UNIT_TESTS := modem tests/phy tests/timecode tests/theory tests/scenario tests/estimates tests/io \
+	tests/survey tests/nodes tests/receiver/test_stages.py
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -q --numprocesses 2 $(UNIT_TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -10,8 +10,8 @@ ECHO_FLOOR_DB = -100
 
 ECHOES = Kind(
     "frames were lost, and the {node} hears echoes, {level_db:+.0f} dB against the strongest path. "
-    "They cost SNR, and only the conventional link and the coded schedule undo them, with a "
-    "decoding relay"
+    "They cost SNR. Only the conventional link and the coded schedule undo them, and their relay "
+    "only if it decodes or has pilots"
 )
 MOVING_GAIN = Kind(
     "frames were lost, and the gain at the {node} moves within a frame, by {swing_db:.1f} dB RMS. "

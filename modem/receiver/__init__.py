@@ -10,6 +10,7 @@ Each stage has a file, takes values and returns a value:
     demap.py        soft symbols  ->  the LLRs of their bits
     combine.py      two paths' LLRs  ->  one packet's
     decode.py       LLRs  ->  bits
+    cancel.py       those bits  ->  the same frame without the relay, for any fresh symbols
 
 `Receiver`, in receiver.py, drives them. It owns the retries and what lasts from frame to frame.
 """
