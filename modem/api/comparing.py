@@ -8,6 +8,7 @@ from modem.api.setup import Progress, Setup, Warn, ignore
 from modem.diagnosis.unused_keys import unused_channel_keys
 from modem.estimates.fading import is_flat
 from modem.files import JobFile, check_files
+from modem.frame.plugin_use import check_csi
 from modem.measure.compare.own_parts import toolkit_for
 from modem.measure.compare.runner import (
     FIGURES,
@@ -41,6 +42,7 @@ def compare_job(
 ) -> list[Row]:
     """A row for each SNR. The table, the figure and the winners' scenarios go into `out`."""
     scenario = setup.scenario()
+    check_csi(scenario, setup.channels, setup.plugins)
     hop = swept_hop(hop, setup, scenario, warn)
     toolkit = toolkit_for(setup.plugins, modulations, codes, schedules, shaping, held_shaping(out))
     check_files(reads=setup.files(), writes=_outputs(out))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from modem.api.setup import Progress, Setup, ignore
 from modem.files import JobFile, check_files
-from modem.frame.plugin_use import check_used
+from modem.frame.plugin_use import check_csi, check_used
 from modem.io.capture import Capture
 from modem.io.capture.members import members_of
 from modem.io.capture.sigmf_pair import pair_paths
@@ -44,6 +44,7 @@ def replay_job(
 ) -> Conclusion:
     """Run one node on a capture. With `snr_db` the capture goes through the hop's channel first."""
     scenario, notes = _scenario_for(setup, capture)
+    check_csi(scenario, (), (), in_process=False)
     layout = scheme_with(scenario, setup.plugins).layout
     check_used([layout], setup.plugins)
     if (recorded := recorded_plugins(capture)) and recorded != names_of(setup.plugins):

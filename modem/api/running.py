@@ -45,7 +45,7 @@ def run_job(
     """Run the whole link. `observe` sees the three processes' events, such as `compiling`."""
     if in_process and (paced or tap_port):
         raise InputError("--paced and --tap need the three processes: drop --in-process")
-    scenario = setup.link()
+    scenario = setup.link(in_process=in_process)
     asked = Job(
         scenario, send, frames, receive, record, channels=setup.channels, plugins=setup.plugins
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from modem.arguments import PathName, number_of, of_type, path_of
 from modem.files import JobFile
-from modem.frame.plugin_use import check_used
+from modem.frame.plugin_use import check_csi, check_used
 from modem.notes import Note
 from modem.plugins.channel import user_channels
 from modem.plugins.kinds import user_plugins
@@ -100,8 +100,12 @@ class Setup:
 
         return Trials(self.channels, self.plugins, on_lap=on_lap)
 
-    def link(self, otherwise: ScenarioLike | None = None) -> Scenario:
-        """As `scenario`, for a job that runs its nodes. So the plug-ins must suit it."""
+    def link(self, otherwise: ScenarioLike | None = None, in_process: bool = False) -> Scenario:
+        """As `scenario`, for a job that runs its nodes. So the plug-ins must suit it.
+
+        Only one that holds the whole link `in_process` can have perfect CSI.
+        """
+        check_csi(self.as_given(otherwise), self.channels, self.plugins, in_process)
         scenario = self.scenario(otherwise)
         check_used([scheme_with(scenario, self.plugins).layout], self.plugins)
         return scenario

@@ -41,7 +41,7 @@ class Source:
         self, scenario: ScenarioLike = "default", *, plugins: OwnPlugins | None = None
     ) -> None:
         setup = Setup(scenario, plugins=plugins)
-        self._scenario = setup.link()
+        self._scenario = setup.link(in_process=True)  # a source has no use for CSI
         scheme = scheme_with(self._scenario, setup.plugins)
         self._layout = scheme.layout
         self._source = scheme.source()

@@ -113,6 +113,8 @@ def _link(r: "Report") -> Iterator[Line]:
     levels = ", ".join(f"{name} {db:.1f} dB" for name, db in paths.items() if db is not None)
     text = f"{r.scheme}; Es/N0 {levels}" if levels else r.scheme
     yield "link", text + ("" if r.ebn0_db is None else f"; Eb/N0 {r.ebn0_db:.1f} dB")
+    if r.csi == "perfect":
+        yield "CSI", "perfect: the receivers were told the channel, and estimated nothing"
     if r.plugins:
         yield "plug-ins", ", ".join(f"{kind}={name}" for kind, name in r.plugins.items())
 

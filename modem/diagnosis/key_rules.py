@@ -254,6 +254,7 @@ RULES: Rules = {
     "relay.turnaround_symbols": (_NO_RELAY,),
     "destination.detector": (_CONVENTIONAL,),
     "receiver.equaliser": (_NO_EQUALISER,),
+    "receiver.csi": _ACTS,
     "fec.code": (_OWN_CODES,),
     "fec.rate": (_NO_CODE, _OWN_RATES),
     "fec.word_rate": (_ONLY_CODED, _CONVENTIONAL),

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from modem.errors import InputError
-from modem.figures.style import Look, draw_with_intervals, save_figure, snr_label
+from modem.figures.style import PERFECT_CSI, Look, draw_with_intervals, save_figure, snr_label
 from modem.files import make_folder
 from modem.measure.compare.runner import read_comparison
 from modem.scenario.keys import build
@@ -89,6 +89,7 @@ def comparison_figure(stored: Path, look: Look) -> Figure:
         bottom.set_xlabel(
             snr_label(build(question.get("scenario"), str(stored)), question.get("hop"))
         )
-        top.legend()
+        is_perfect = any(row.get("csi") == "perfect" for row in record["rows"])
+        top.legend(title=PERFECT_CSI if is_perfect else None)
         bottom.legend()
     return figure

@@ -74,9 +74,12 @@ def draw_frame(job: Job, path: Path) -> None:
         )
         panels["at relay"].set_visible(False)
     verdict = "passed" if view.frame.contents.ok[0] else "failed"
-    figure.suptitle(
-        f"The first frame that the destination found. Its CRC {verdict}. Noise is as estimated."
+    levels = (
+        "The nodes had perfect CSI"
+        if job.scenario.receiver.csi == "perfect"
+        else "Noise is as estimated"
     )
+    figure.suptitle(f"The first frame that the destination found. Its CRC {verdict}. {levels}.")
     save_figure(figure, path)
 
 

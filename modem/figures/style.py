@@ -16,6 +16,7 @@ from modem.errors import InputError
 from modem.files import check_writable, replace_file
 from modem.scenario.model import Scenario
 
+PERFECT_CSI = "perfect CSI"  # in the legend of whatever was measured with it
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 # Okabe and Ito's palette, which stays distinct in colour-blind vision.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -10,7 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from modem.errors import InputError
-from modem.figures.style import Look, draw_with_intervals, literal, save_figure, snr_label
+from modem.figures.style import (
+    PERFECT_CSI,
+    Look,
+    draw_with_intervals,
+    literal,
+    save_figure,
+    snr_label,
+)
 from modem.files import make_folder
 from modem.measure.rows import Row, gain_between
 from modem.measure.sweep.curves import DEAD_FER, Group, groups_of
@@ -77,8 +84,11 @@ def sweep_figure(sweeps: Sequence[Results], name: str, look: Look) -> Figure:
 def _legend(figure: Figure, groups: list[Group], keys: list[Line2D], look: Look, name: str) -> None:
     """Under the axes. Settings are listed by their values, under a title that names the keys."""
     named = []
+    all_perfect = all(group.has_perfect_csi for group in groups)
     for number, group in enumerate(groups[:_MOST_NAMED] if len(groups) > 1 else []):
         label = literal(", ".join(map(str, group.setting.values())))
+        if group.has_perfect_csi and not (all_perfect or "receiver.csi" in group.setting):
+            label += f", {PERFECT_CSI}"
         rows = [row for rows in group.by_scheme.values() for row in rows]
         absence = _absence(rows, name, look)
         if name == "gain" and not any(map(_has_gain, group.pairs())):
@@ -90,7 +100,8 @@ def _legend(figure: Figure, groups: list[Group], keys: list[Line2D], look: Look,
     widest = max((len(str(key.get_label())) for key in named + keys), default=1) + 9
     figure.legend(
         handles=named + keys,
-        title=literal(", ".join(titles)) or None,
+        title="; ".join(filter(None, [literal(", ".join(titles)), PERFECT_CSI * all_perfect]))
+        or None,
         loc="outside lower center",
         ncols=max((66 if look.paper else 104) // widest, 1),
         frameon=False,

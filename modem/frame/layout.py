@@ -3,9 +3,10 @@
 import bisect
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from modem.arrays import Bits, Indices
 from modem.frame.pilot_grid import PilotGrid
@@ -16,6 +17,9 @@ from modem.phy.fec.tcm import RATE_OF
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation, Signal
 from modem.plugins.plugin import Plugins
 from modem.scenario.model import HOPS, USER_CODE, Fec, Hop, Path, Scenario
+
+if TYPE_CHECKING:
+    from modem.phy.channel.truth import TrueChannel
 
 OVERHEAD_BYTES = 8
 CHECK_BYTES = 4  # more of it, where the relayed part of a packet has a CRC of its own
@@ -98,7 +102,7 @@ class Signals(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Layout(ABC):
-    """All that follows from the frame and waveform settings. It holds nothing of the channel.
+    """All that follows from the frame and waveform settings. Only `truth` is of the channel.
 
     Times are in symbols from the start of the frame, where the source's preamble is.
     """
@@ -121,6 +125,8 @@ class Layout(ABC):
     direct_code: CodeChoice
     # The user's parts for the nodes, which `scheme_with` adds. They never change the frame.
     plugins: Plugins = field(default_factory=dict, compare=False)
+    # With perfect CSI, what the driver tells one node of each sender's channel.
+    truth: Mapping[str, "TrueChannel"] = field(default_factory=dict, compare=False)
 
     frame_symbols: int
     relay_preamble_at: int
@@ -180,6 +186,15 @@ class Layout(ABC):
     def decodes(self) -> bool:
         """Whether the relay does."""
         return self.forwarding == "decode"
+
+    @property
+    def amplifies(self) -> bool:
+        """Whether the relay passes its noise on."""
+        return self.forwarding == "amplify"
+
+    @property
+    def is_told_of_echoes(self) -> bool:
+        return any(channel.has_echoes for channel in self.truth.values())
 
     @property
     def splits(self) -> bool:

@@ -5,11 +5,16 @@ from typing import Any
 
 from modem.errors import InputError
 from modem.frame.layout import Layout
-from modem.frame.refusals import DEMAPPER_WITH_TCM, PLUGIN_WITH_SHAPING
+from modem.frame.refusals import (
+    DEMAPPER_WITH_TCM,
+    PERFECT_CSI_ELSEWHERE,
+    PERFECT_CSI_WITH_OWN_CHANNEL,
+    PLUGIN_WITH_SHAPING,
+)
 from modem.plugins.kinds import KINDS
 from modem.plugins.llrs import without_priors
 from modem.plugins.plugin import Plugins
-from modem.scenario.model import PATHS, USER_CODE
+from modem.scenario.model import PATHS, USER_CODE, Scenario
 
 NO_CODE = (
     f'this link has the code "{USER_CODE}", and a scenario or a recording never holds one. Give it '
@@ -72,3 +77,15 @@ def check_paths(layout: Layout, own: Collection[str]) -> None:
     for name, signal in zip(PATHS, layout.signals, strict=True):
         if name in own and not signal:
             raise InputError(f"a channel is given for {name}, which this link doesn't use")
+
+
+def check_csi(
+    scenario: Scenario, channels: Collection[str], kinds: Collection[str], in_process: bool = True
+) -> None:
+    """Refuse perfect CSI where the driver doesn't own the whole channel."""
+    if scenario.receiver.csi != "perfect":
+        return
+    if not in_process:
+        raise PERFECT_CSI_ELSEWHERE.error()
+    if channels or "front_end" in kinds:
+        raise PERFECT_CSI_WITH_OWN_CHANNEL.error(kind="channel" if channels else "front_end")

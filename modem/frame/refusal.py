@@ -70,6 +70,17 @@ class Case:
         return self.forwarding == "decode"
 
     @property
+    def amplifies(self) -> bool:
+        return self.forwarding == "amplify"
+
+    @property
+    def first_hop_varies(self) -> bool:
+        """Whether a relay hears echoes, or a gain that moves within a frame."""
+        hop = self.link.source_relay
+        is_used = hop.channel and self.link.direct.zeta != 0
+        return bool(is_used and (hop.multipath or (hop.fades and hop.doppler)))
+
+    @property
     def hops_differ(self) -> bool:
         first, second = (getattr(self.link, hop).constellation for hop in HOPS)
         return bool(first != second)

@@ -62,6 +62,22 @@ DETECTOR_WITH_THRESHOLD = Refusal(
     "a detector's LLRs are for the trellis search, and the threshold detector takes none",
     "unset destination.detector",
 )
+PERFECT_CSI_ELSEWHERE = Refusal(
+    "perfect CSI, a live node, a replay or an array node",
+    "nothing travels beside the samples, so only a run that holds the whole link in one process "
+    "can tell its receivers the channel",
+    'use run --in-process, sweep or compare, or set receiver.csi = "estimated"',
+)
+PERFECT_CSI_WITH_OWN_CHANNEL = Refusal(
+    "perfect CSI, your own channel or front end",
+    "what your own function does to the samples is not known, so no receiver can be told it",
+    'leave the {kind} out, or set receiver.csi = "estimated"',
+)
+PERFECT_CSI_WITH_SENDERS_APART = Refusal(
+    "perfect CSI, two senders over 3 symbols apart",
+    "a frame has room for two senders whose strongest paths arrive within 3 symbols",
+    'these are {symbols:.3g} apart. Change the multipath, or set receiver.csi = "estimated"',
+)
 
 REFUSALS = (
     Refusal(
@@ -316,6 +332,13 @@ REFUSALS = (
         'use relay.schedule = "coded", or frame.scheme = "conventional"',
         lambda c: c.is_papers and c.is_shaped,
     ),
+    Refusal(
+        "perfect CSI, amplify, echoes or Doppler on the first hop",
+        "what an amplifying relay leaves of echoes and moving fades is no channel from end to end "
+        "that the destination could be told",
+        'let the relay regenerate or decode, or set receiver.csi = "estimated"',
+        lambda c: c.link.receiver.csi == "perfect" and c.amplifies and c.first_hop_varies,
+    ),
     NO_SUCH_CODE,
     NO_ROOM,
     NO_FRESH_ROOM,
@@ -325,6 +348,9 @@ REFUSALS = (
     DEMAPPER_WITH_TCM,
     PLUGIN_WITH_SHAPING,
     DETECTOR_WITH_THRESHOLD,
+    PERFECT_CSI_ELSEWHERE,
+    PERFECT_CSI_WITH_OWN_CHANNEL,
+    PERFECT_CSI_WITH_SENDERS_APART,
 )
 
 

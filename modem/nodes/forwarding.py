@@ -92,7 +92,7 @@ class ForwardingRelay(RelayNode):
         outgoing_bits = layout.forward_symbols * outgoing.bits
         # A slot may end in padding, which can make the second hop's the longer.
         width = max(layout.one_symbols * self._signal.wanted.bits, outgoing_bits)
-        amplifies = layout.forwarding == "amplify"
+        amplifies = layout.amplifies
         self._alphabet = None if amplifies else make_alphabet(outgoing)
         self._forwarder = Forwarder(
             amplifies=amplifies,

@@ -17,12 +17,13 @@ from modem.jit import inline, kernel
 from modem.phy.buffer import SampleBuffer, Window, as_samples, has_arrived, until
 from modem.phy.modulation.constellations import Constellation, Signal
 from modem.phy.sync.levels import snr_of
-from modem.phy.sync.preamble import find, search_reach
+from modem.phy.sync.preamble import NEVER, find, search_reach
 from modem.phy.sync.tracking import lookaround_samples
 from modem.phy.vectors import floats
 from modem.phy.vectors.floats import SYMBOLS
 from modem.receiver.equalise import Equalised
 from modem.receiver.listener import Listener, last_preamble, lock_at_peak, make_listener
+from modem.receiver.told import is_told, next_origin
 
 # Looking for a preamble from the cursor on; waiting for the end of the one that is at the cursor;
 # and between that and the frame's end.
@@ -32,6 +33,8 @@ SEARCHING, LOCKING, IN_FRAME = range(3)
 _STATE = np.dtype([(name, "i8") for name in ("stage", "cursor", "deaf_from", "deaf_to", "logged")])
 # A packet that was decoded in one frame is sent in the next only if that starts this near its end.
 ON_TIME_SYMBOLS = 8
+# A relay that is told of a frame takes it up to this long before it is due: half a short preamble.
+_EARLY_SYMBOLS = 16
 
 
 class FrameLog(NamedTuple):
@@ -69,6 +72,8 @@ class RelayNode(ABC):
         self._listener = make_listener(layout, "source", self._signal, tracks)
         self._state = new_record(_STATE)
         self._history = lookaround_samples(layout.samples_per_symbol)
+        if layout.truth:
+            self._history += _EARLY_SYMBOLS * layout.samples_per_symbol
         self._pending = np.zeros(0, np.complex64)
         self.input = SampleBuffer(self._history)
         self.finished = self._empty_log(0)
@@ -148,10 +153,18 @@ def find_frame(block: Block, listener: Listener) -> bool:
     """Bring the cursor to the source's preamble. False if more samples are needed."""
     x, base, size = block.heard
     state = block.state
-    stop = size - search_reach(listener.preamble, listener.pulse)
-    last = last_preamble(listener, base)
-    found, position = find(x, state.cursor - base, stop, last, listener.preamble, listener.pulse)
-    state.cursor = base + position
+    preamble = listener.preamble
+    pulse = listener.pulse
+    if is_told(listener.told):
+        earliest = state.cursor - _EARLY_SYMBOLS * pulse.samples_per_symbol
+        origin = next_origin(listener.told, listener.sync.timing, earliest)
+        found = origin != NEVER
+        state.cursor = origin if found else state.cursor
+    else:
+        stop = size - search_reach(preamble, pulse)
+        last = last_preamble(listener, base)
+        found, position = find(x, state.cursor - base, stop, last, preamble, pulse)
+        state.cursor = base + position
     if found:
         state.stage = LOCKING
     return found

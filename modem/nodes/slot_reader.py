@@ -32,11 +32,14 @@ class ReadSlots(NamedTuple):
 def needs_burst(layout: Layout, choice: CodeChoice, info_bits: int, signal: Signal | None) -> bool:
     """Whether there are pilots, or the code works where a loop fed by decisions fails.
 
-    Two streams need the slicer.
+    Two streams need the slicer. With perfect CSI no frame is read twice, and no loop knows each
+    symbol's noise, so the loops keep only uncoded symbols that need no equaliser.
     """
     if signal is None or signal.other or not info_bits:
         return False
     if layout.pilot_spacing:
+        return True
+    if layout.truth and (choice.corrects or (layout.is_told_of_echoes and holds_packet(layout))):
         return True
     code = choice.sized(info_bits)
     is_dense = signal.wanted.bits > _DENSEST_TRACKED_BITS

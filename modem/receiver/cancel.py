@@ -100,7 +100,8 @@ def cancelled(observation: Observation, slot_map: SlotMap) -> Observation:
 def _resumed(observation: Observation, earlier: TapsHypothesis) -> TapsHypothesis:
     """The source's taps were fitted under the relay's data. Pilots now show them far better."""
     hypothesis = earlier.knowing(observation)
-    if not observation.layout.pilot_spacing or hypothesis.senders != ["relay", "source"]:
+    is_estimated_by_pilots = observation.layout.pilot_spacing and not earlier.true_shares
+    if not is_estimated_by_pilots or hypothesis.senders != ["relay", "source"]:
         return hypothesis
     observed = observation.observed(hypothesis.through_cut)
     relay = refine(hypothesis.observed, hypothesis.channel, search=False).taps[0]
@@ -113,6 +114,8 @@ def _fitted(heard: Filtered, known: Samples, lock: Lock) -> tuple[Lock, Samples]
 
     With the carrier c from the periodogram, gain = Re(sum(y conj(c x))) / sum(|x|^2).
     """
+    if lock.true_clock:  # perfect CSI leaves nothing to fit
+        return lock, _turned(known, heard, lock) * np.float32(lock.levels.gain.value)
     rough = equalise_flat(heard, preamble_channel(lock))
     variances = lock.phase.variance, lock.frequency.variance
     if left := code_aided_carrier(rough, heard.times, known, *variances):
@@ -121,10 +124,14 @@ def _fitted(heard: Filtered, known: Samples, lock: Lock) -> tuple[Lock, Samples]
             phase=Estimate(lock.phase.value + phase.value, phase.variance),
             frequency=Estimate(lock.frequency.value + frequency.value, frequency.variance),
         )
-    turned = known * phasors(lock.phase.value + heard.times * np.float64(lock.frequency.value))
+    turned = _turned(known, heard, lock)
     energy = max(float(np.vdot(turned, turned).real), 1.0)
     gain = float(np.vdot(turned, heard.symbols).real) / energy
     if gain <= 0:  # it is not there after all
         return lock, np.zeros_like(turned)
     estimate = Estimate(gain, gain_variance(lock.levels.noise.value, round(energy)))
     return lock._replace(levels=lock.levels._replace(gain=estimate)), turned * np.float32(gain)
+
+
+def _turned(known: Samples, heard: Filtered, lock: Lock) -> Samples:
+    return known * phasors(lock.phase.value + heard.times * np.float64(lock.frequency.value))

@@ -43,6 +43,8 @@ class TapsHypothesis(NamedTuple):
     channel: MovingChannel
     has_carriers: bool = True
     symbols: SoftSymbols | None = None  # by their numbers, if they are equalised already
+    # With perfect CSI, by sender: the share of its power that isn't noise which it passes on.
+    true_shares: dict[str, float] | None = None
 
     @property
     def senders(self) -> list[str]:

@@ -11,6 +11,7 @@ from modem.phy.buffer import Window
 from modem.phy.sync.preamble import NEVER, find, search_reach, strongest
 from modem.phy.sync.tracking import lookaround_samples
 from modem.receiver.listener import Listener, last_preamble, lock_at_peak, make_listener
+from modem.receiver.told import is_told, next_origin
 
 # Looking anywhere from the cursor on; waiting for the rest of the frame whose preamble is at the
 # cursor; looking only where the next preamble is due.
@@ -67,6 +68,12 @@ def _next_preamble(window: Window, state: Record, lead: Listener) -> bool:
     sps = pulse.samples_per_symbol
     last = last_preamble(lead, base)
     stop = size - search_reach(preamble, pulse)
+    if is_told(lead.told) and state.stage != FOUND:
+        origin = next_origin(lead.told, lead.sync.timing, 0)
+        if origin == NEVER:
+            return False
+        state.cursor = origin + lead.preamble_at * sps
+        state.stage = FOUND
     while state.stage != FOUND:
         start = state.cursor - base
         end = stop
@@ -99,9 +106,11 @@ def _lock_near(window: Window, origin: int, listener: Listener) -> None:
     sps = pulse.samples_per_symbol
     due = origin + listener.preamble_at * sps
     reach = min(SYMBOLS_APART * sps, _MOST_SAMPLES_APART)
-    peak, match = strongest(window.samples, due - reach, 2 * reach + 1, preamble, pulse)
-    if match < preamble.threshold_anywhere:
-        peak, _ = strongest(window.samples, due - sps, 2 * sps + 1, preamble, pulse)
+    peak = due
+    if not is_told(listener.told):
+        peak, match = strongest(window.samples, due - reach, 2 * reach + 1, preamble, pulse)
+        if match < preamble.threshold_anywhere:
+            peak, _ = strongest(window.samples, due - sps, 2 * sps + 1, preamble, pulse)
     lock_at_peak(window, peak, listener)
 
 
@@ -146,6 +155,8 @@ def _earliest_origin(window: Window, start: int, stop: int, last: int, search: F
 def next_frame_by_either(window: Window, search: FrameSearch) -> bool:
     """`next_frame`, where either sender may be silent or faded. Both listeners are locked."""
     state, margin, relay, source, _ = search
+    if is_told(relay.told):
+        return detect_frame(window, search)
     _, base, size = window
     sps = relay.pulse.samples_per_symbol
     period = relay.preamble.period

@@ -75,6 +75,8 @@ def _with_taps(
     snr = taps.gain**2 / hypothesis.noise
     taps = taps.scaled(observed.scale)
     equalised = Equalised(own.signal, symbols, taps.gain, snr, taps)
+    if hypothesis.true_shares:  # and no carrier is open
+        return _behind_amplifier(equalised, hypothesis.true_shares[sender])
     if hypothesis.has_carriers and (own.pilots.size or snr > CLEAR_SNR):
         return equalised
     index = hypothesis.senders.index(sender)
@@ -82,3 +84,13 @@ def _with_taps(
     of_frequency = hypothesis.preambles[index].frequency.variance
     variances = phase_variance(snr, prior.preamble.size), of_frequency
     return equalised._replace(open_carrier=OpenCarrier(prior.times.take(wanted), variances))
+
+
+def _behind_amplifier(sent: Equalised, share: float) -> Equalised:
+    """The symbols x, where sqrt(share) x was sent, with noise for the rest of unit power."""
+    values, noise = sent.symbols
+    symbols = SoftSymbols(
+        values / np.float32(share**0.5), (noise + (1 - share)) / np.float32(share)
+    )
+    snr = share / (1 / sent.snr + 1 - share)
+    return sent._replace(symbols=symbols, gain=sent.gain * share**0.5, snr=snr)

@@ -19,6 +19,7 @@ from modem.receiver.equalise import Equalised, equalise
 from modem.receiver.flat import flat_channels, preamble_channel
 from modem.receiver.memory import FREQUENCY_MEMORY, Memory
 from modem.receiver.observe import Observation
+from modem.receiver.perfect import true_hypothesis
 
 _MOST_CARRIERS = 48  # each costs a decoding; a first frame at -3 dB can need tens
 _FURTHER_CARRIERS = 2  # with taps, each of which costs rounds of refining too
@@ -56,6 +57,11 @@ class Request(NamedTuple):
 
 
 Estimator = Callable[[Request, Memory], Iterator[Hypothesis]]
+
+
+def true_channel(request: Request, memory: Memory) -> Iterator[Hypothesis]:
+    """Perfect CSI: no estimate, but what the driver knows."""
+    yield true_hypothesis(request.observation, request.sender)
 
 
 def flat(request: Request, memory: Memory) -> Iterator[Hypothesis]:
@@ -259,6 +265,7 @@ class Order(NamedTuple):
 _OTHER_TAPS = taps_on_guessed_word, taps_through_other_filter, taps_by_loop, taps_at_other_carriers
 FLAT_FIRST = Order((flat, flat_levels_alone), (flat_at_other_carriers, taps, *_OTHER_TAPS))
 TAPS_FIRST = Order((taps_as_before, taps_with_early_tries), (*_OTHER_TAPS, flat, flat_levels_alone))
+PERFECT = Order((true_channel,), ())
 AFTER_FLAT = Order((), (taps, *_OTHER_TAPS))
 WITH_PILOTS = Order(
     (taps_as_before, taps_with_early_tries), (taps_on_guessed_word, taps_through_other_filter, flat)

@@ -14,13 +14,15 @@ from modem.phy.modulation.pulse import PHASES, Pulse, make_pulse, matched_run
 from modem.phy.sync.carrier_loop import allow_for_phase_noise, may_slip
 from modem.phy.sync.folding import order_of
 from modem.phy.sync.lock import Lock, Sync, lock_of, lock_on, new_sync
+from modem.phy.sync.matched_filter import SymbolClock
 from modem.phy.sync.phase_detector import PhaseDetector, make_phase_detector
 from modem.phy.sync.preamble import NEVER, Preamble, make_preamble
 from modem.phy.sync.tracking import track_symbols, tune_loops
+from modem.receiver.told import NOTHING_TOLD, Told, hear_as_told, is_told, lock_as_told
 
 
 class Listener(NamedTuple):
-    """Only `sync` changes. The rest follows from the layout."""
+    """Only `sync` and `told` change. The rest follows from the layout."""
 
     sync: Sync
     preamble: Preamble
@@ -30,10 +32,15 @@ class Listener(NamedTuple):
     slicer: Slicer
     phase_detector: PhaseDetector
     symmetry: int  # the points look the same after 1 / symmetry of a turn
+    told: Told
 
     def lock(self) -> Lock:
         """What its last preamble said."""
-        return lock_of(self.sync, self.preamble.symbols.size)
+        lock = lock_of(self.sync, self.preamble.symbols.size)
+        if not is_told(self.told):
+            return lock
+        drift = float(self.told.frames["drift"][0])
+        return lock._replace(true_clock=SymbolClock(lock.offset - drift * self.preamble_at, drift))
 
     @property
     def dc(self) -> complex:
@@ -48,6 +55,7 @@ def pulse_of(layout: Layout, cut_samples: int = 0) -> Pulse:
 
 def make_listener(layout: Layout, sender: str, signal: Signal, tracks: bool = True) -> Listener:
     pulse = pulse_of(layout)
+    truth = layout.truth.get(sender)
     return Listener(
         new_sync(),
         make_preamble(sender, layout.preamble_symbols, pulse, layout.frame_samples),
@@ -57,6 +65,7 @@ def make_listener(layout: Layout, sender: str, signal: Signal, tracks: bool = Tr
         make_slicer(signal),
         make_phase_detector(signal),
         order_of(signal),
+        Told(truth.frames, truth.gains) if truth else NOTHING_TOLD,
     )
 
 
@@ -77,6 +86,10 @@ def last_preamble(listener: Listener, base: int) -> int:
 @inline
 def lock_at_peak(window: Window, peak: int, listener: Listener) -> None:
     """Start a frame from the preamble at index `peak`."""
+    if is_told(listener.told):
+        before = listener.preamble_at * listener.pulse.samples_per_symbol
+        lock_at_origin(window, window.base + peak - before, listener)
+        return
     lock_on(window, peak, listener.preamble_at, listener.sync, listener.preamble, listener.pulse)
     tune_loops(listener.sync, listener.phase_detector, listener.pulse)
     if listener.tracks:
@@ -87,8 +100,13 @@ def lock_at_peak(window: Window, peak: int, listener: Listener) -> None:
 @kernel
 def lock_at_origin(window: Window, origin: int, listener: Listener) -> None:
     """Start the frame that another listener found at the stream's sample `origin`."""
-    peak = origin - window.base + listener.preamble_at * listener.pulse.samples_per_symbol
-    lock_on(window, peak, listener.preamble_at, listener.sync, listener.preamble, listener.pulse)
+    at = listener.preamble_at
+    pulse = listener.pulse
+    if is_told(listener.told):
+        lock_as_told(window, origin, at, listener.told, listener.sync, listener.preamble, pulse)
+    else:
+        peak = origin - window.base + at * pulse.samples_per_symbol
+        lock_on(window, peak, at, listener.sync, listener.preamble, pulse)
 
 
 @inline
@@ -100,8 +118,12 @@ def needs_frequency(listener: Listener, until: int) -> bool:
 @inline
 def hear(window: Window, time: int, listener: Listener, symbols: Samples, bits: Bits) -> None:
     """Receive a run of symbols that starts at `time`."""
-    if listener.tracks:
-        track_symbols(window, time, listener.sync, listener.slicer, listener.pulse, symbols, bits)
+    sync = listener.sync
+    pulse = listener.pulse
+    if listener.tracks and is_told(listener.told):
+        hear_as_told(window, time, listener.told, sync, listener.slicer, pulse, symbols, bits)
+    elif listener.tracks:
+        track_symbols(window, time, sync, listener.slicer, pulse, symbols, bits)
 
 
 def symbol_energies(window: Window, origin: int, layout: Layout, dc: complex) -> Reals:

@@ -9,6 +9,7 @@ from modem.arrays import Indices, Reals, Samples
 from modem.frame.layout import Layout
 from modem.frame.slot_map import SenderMap, SlotMap
 from modem.phy.buffer import Window
+from modem.phy.channel.truth import SILENT_SNR
 from modem.phy.modulation.constellations import Signal
 from modem.phy.sync.equaliser import Filtered
 from modem.phy.sync.estimate import Estimate
@@ -27,6 +28,8 @@ _FAINTEST = 1e-18  # an amplitude, so that digital silence divides nothing by ze
 
 def is_heard(lock: Lock) -> bool:
     """Whether there was a preamble where the listener locked, and not just noise."""
+    if lock.true_clock:
+        return lock.levels.snr > 2 * SILENT_SNR
     return lock.levels.snr * lock.preamble_symbols > _HEARD
 
 
@@ -86,7 +89,7 @@ class Observation:
     def observed(self, through_cut: bool = False) -> Observed:
         """Every symbol from the first preamble on, for a channel with taps."""
         if through_cut not in self._observed:
-            values, of_slots = self.sampler.span(self._first, through_cut)
+            values, of_slots = self.sampler.span(self.first, through_cut)
             priors = tuple(self._prior(sender, values.size) for sender in self.heard)
             shares = np.full(values.size, self.slot_map.hears_between, np.float32)
             for prior in priors:
@@ -99,17 +102,18 @@ class Observation:
     def places(self) -> Indices:
         """Of each of the slots' symbols in the arrays of `observed`."""
         starts, each = self.slot_map.slots
-        return np.add.outer(starts - self._first + PAD, np.arange(each)).ravel()
+        return np.add.outer(starts - self.first + PAD, np.arange(each)).ravel()
 
     @property
-    def _first(self) -> int:
+    def first(self) -> int:
+        """The symbol of the frame that `observed` begins with."""
         return min(self.slot_map.senders[sender].preamble_at for sender in self.heard)
 
     def _prior(self, sender: str, count: int) -> SymbolPrior:
         own = self.slot_map.senders[sender]
         busy = np.zeros(count, np.float32)
         busy[self.places.take(own.data) - PAD] = _chances(own, self.layout)
-        preamble = own.preamble_at - self._first + np.arange(self.layout.preamble_symbols)
+        preamble = own.preamble_at - self.first + np.arange(self.layout.preamble_symbols)
         prior = prior_of(sender, own.signal, busy, preamble, self.places.take(own.pilots) - PAD)
         if own.known:
             symbols = own.known.symbols

@@ -18,6 +18,7 @@ from modem.receiver.flat import flat_levels
 from modem.receiver.hypotheses import (
     AFTER_FLAT,
     FLAT_FIRST,
+    PERFECT,
     TAPS_FIRST,
     WITH_PILOTS,
     Estimator,
@@ -90,7 +91,8 @@ class Receiver:
         """The frame that the listeners are locked on to: its own, unless others are given."""
         locks = {name: each.lock() for name, each in (listeners or self._listeners).items()}
         drift = self._sampler.drift if self._sampler else self._drift
-        observation = observe(self._layout, window, slot_map, locks, drift, self._memory.has_echoes)
+        has_echoes = self._memory.has_echoes or self._layout.is_told_of_echoes
+        observation = observe(self._layout, window, slot_map, locks, drift, has_echoes)
         self._sampler = observation.sampler
         return observation
 
@@ -108,6 +110,8 @@ class Receiver:
 
     def reread(self, request: Request, decode: Decode[Result]) -> Reading[Result] | None:
         """For a frame that has failed with a flat channel. None if that result should stand."""
+        if self._layout.truth:
+            return None
         reading = self._try(AFTER_FLAT, request, decode)
         if not reading or not (reading.result.ok or _is_far_from_flat(reading.hypothesis)):
             return None
@@ -117,7 +121,7 @@ class Receiver:
 
     def would_reread(self, sender: str) -> bool:
         """For a caller that saves time by observing only such frames. A no counts as a failure."""
-        return self._gaps[hypotheses.taps, sender].is_due()
+        return not self._layout.truth and self._gaps[hypotheses.taps, sender].is_due()
 
     def likeliest(self, request: Request) -> Hypothesis | None:
         """For symbols that no check can vouch for. None if taps are needed, and none are heard.
@@ -125,6 +129,8 @@ class Receiver:
         A flat channel's carrier is left open.
         """
         observation, sender = request[:2]
+        if self._order(request) is PERFECT:
+            return next(hypotheses.true_channel(request, self._memory))
         if self._order(request) is FLAT_FIRST:
             channel = flat_levels(observation, sender, observation.filtered(sender))
             return FlatHypothesis({sender: channel}, has_carriers=False)
@@ -141,6 +147,8 @@ class Receiver:
             self._gaps[key].failed(_TRIES_A_SKIP * _MOST_SKIPPED)
 
     def _order(self, request: Request) -> Order:
+        if self._layout.truth:
+            return PERFECT
         if self._layout.pilot_spacing:
             return WITH_PILOTS
         if isinstance(request.earlier, TapsHypothesis):
@@ -178,6 +186,8 @@ class Receiver:
 
     def _remember(self, request: Request, hypothesis: Hypothesis, ok: bool) -> None:
         """A weaker sender may show that taps are needed, but never that they are not."""
+        if self._layout.truth:
+            return
         observation, sender = request[:2]
         dc = observation.lead.levels.dc.value
         if sender == observation.heard[0] or (ok and isinstance(hypothesis, TapsHypothesis)):

@@ -80,32 +80,34 @@ class Sampler:
         """
         span = Slots(np.array([first]), self._map.slots.end - first)
         if not (through_cut and self.missed_samples):
-            values = matched_filter(self._burst(span, self.cut_samples), self._taps_clock)
-            return values, self._shares(self._taps_clock)
+            values = matched_filter(self._burst(span, self.cut_samples), self.taps_clock)
+            return values, self._shares(self.taps_clock)
         values = matched_filter(self._burst(span, self.missed_samples), _OWN_GRID)
         assert self._map.deaf is not None
         return values, np.asarray(self._map.deaf <= self.missed_samples, np.float32)
 
     @functools.cached_property
     def _flat_clock(self) -> SymbolClock:
-        return self._fit(self._lead, self._power)
+        return self._lead.true_clock or self._fit(self._lead, self._power)
 
     @functools.cached_property
-    def _taps_clock(self) -> SymbolClock:
+    def taps_clock(self) -> SymbolClock:
         """The slots' timing and power are measured first.
 
         A relay samples echoes on its own grid, where a slot is either heard or not. Off it, a
         symbol's taps would depend on whether the relay was deaf beside it.
         """
         lock = self._lead
+        if self._map.deaf is not None and self._expects_echoes:
+            return _OWN_GRID
+        if lock.true_clock:
+            return lock.true_clock
         burst = self._burst(self._map.slots, self.cut_samples)
         if self._map.deaf is None:
             delay, heard = strongest_delay(burst, round(lock.offset), self.cut_samples > 0)
             apart = abs(delay - lock.offset) / self._layout.samples_per_symbol
             if apart > (_AGREED_IF_CUT if self.cut_samples else _AGREED_SYMBOLS):
                 lock = lock._replace(offset=delay)
-        elif self._expects_echoes:
-            return _OWN_GRID
         else:
             symbols = matched_filter(burst, _OWN_GRID)[self._usable]
             heard = energy(symbols) / max(symbols.size, 1)

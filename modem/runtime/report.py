@@ -23,6 +23,7 @@ class Report:
     """Counts and rates. What can't be known is None."""
 
     scheme: str
+    csi: str = "estimated"
     plugins: dict[str, str] | None = None
     frames_sent: int | None = None
     frames_detected: int | None = None
@@ -176,6 +177,7 @@ def make_report(
     baseline = conventional_layout(scenario)
     return Report(
         scheme=scenario.frame.scheme,
+        csi=scenario.receiver.csi,
         relay_false_alarm_rate=_ratio(get("relay_false_alarms"), get("relay_silent_slots")),
         relay_miss_rate=_ratio(get("relay_misses"), get("relay_busy_slots")),
         goodput_bits_per_symbol=goodput,

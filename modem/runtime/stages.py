@@ -1,7 +1,9 @@
 """Each node with what surrounds it in every driver: its channel, recordings and counters."""
 
 import contextlib
+import copy
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 from modem.arrays import Samples
 from modem.diagnosis.channel_watch import ChannelWatch
 from modem.diagnosis.health import Health
-from modem.frame.plugin_use import at_node
+from modem.frame.plugin_use import at_node, check_csi
 from modem.io.capture import Recorder
 from modem.nodes.channels import (
     ChannelNode,
@@ -22,6 +24,7 @@ from modem.nodes.channels import (
 )
 from modem.nodes.destination import Frames
 from modem.nodes.source import Emission
+from modem.nodes.truths import Truths
 from modem.notes import Kind, Note
 from modem.plugins.channel import UserFrontEnd
 from modem.plugins.code import UserCode
@@ -127,11 +130,17 @@ class SourceStage(Stage):
 
 
 class ReceivingStage(Stage):
-    """`channel` is False where the input has been through one already."""
+    """`channel` is False where the input has been through one already.
 
-    def __init__(self, job: Job, hop: str, channel: bool) -> None:
+    `certain` is False where the stream comes from outside.
+    """
+
+    def __init__(self, job: Job, hop: str, channel: bool, certain: bool) -> None:
         super().__init__(job)
         scenario = job.scenario
+        check_csi(scenario, job.channels, job.plugins, channel and certain and bool(self.message))
+        if scenario.receiver.csi == "perfect":
+            self._tell_channel(hop)
         self.channel = ChannelNode(scenario, self.layout, hop, job.channels) if channel else None
         delays = (hop_delay_samples(scenario, name) for name in HOPS[: HOPS.index(hop) + 1])
         self._delay = lead_in_samples(scenario) + sum(delays)
@@ -143,13 +152,23 @@ class ReceivingStage(Stage):
         is_flat = is_ours and not any(path.multipath or path.doppler for path in paths)
         self._front_end: Transformer | None = None
         node = hop.rpartition("_")[2]
-        self._channel_watch = None if is_flat else ChannelWatch(self.layout, node)
+        needs_watch = not (is_flat or self.layout.truth)
+        self._channel_watch = ChannelWatch(self.layout, node) if needs_watch else None
+
+    def _tell_channel(self, hop: str) -> None:
+        """The nodes that the scheme makes from now on have perfect CSI."""
+        assert self.message
+        truths = Truths(self.job.scenario, self.layout, self.message.frames, BLOCK_SAMPLES)
+        self.scheme = copy.copy(self.scheme)
+        self.scheme.layout = self.layout = replace(self.layout, truth=truths.at_end_of(hop))
 
     def _channel_counts(self) -> dict[str, int]:
         return self._channel_watch.counts() if self._channel_watch else {}
 
     def _hear(self, block: Samples, recorder: Recorder | None, index: int = 0) -> Samples:
         """A recording is of what a user's front end takes, so that a replay can try another."""
+        if self.layout.truth:
+            list(self.layout.truth.values())[index].see(block)
         heard = self.channel.process(block, index) if self.channel else block
         if recorder:
             recorder.write(heard)
@@ -166,7 +185,7 @@ class RelayStage(ReceivingStage):
     def __init__(
         self, job: Job, channel: bool = True, out: Path | None = None, certain: bool = True
     ) -> None:
-        super().__init__(job, "source_relay", channel)
+        super().__init__(job, "source_relay", channel, certain)
         self._certain = certain
         self.relay = self.scheme.relay()
         self._counter = None
@@ -224,7 +243,7 @@ class DestinationStage(ReceivingStage):
     """`certain` is False where the message is only what a user or a file's metadata claims."""
 
     def __init__(self, job: Job, channel: bool = True, certain: bool = True) -> None:
-        super().__init__(job, "relay_destination", channel)
+        super().__init__(job, "relay_destination", channel, certain)
         self.destination = self.scheme.destination()
         if front_end := UserFrontEnd.among(job.plugins):
             self._front_end = start_front_end(job.scenario, front_end)

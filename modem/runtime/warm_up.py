@@ -9,10 +9,15 @@ from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 
 
+def rehearsal_of(job: Job) -> Job:
+    """One test frame, which leaves no file and meets no receiver of the user's."""
+    job = replace(job, send=None, frames=1, receive=None, record=None, channels={})
+    return replace(job, plugins=for_rehearsal(job.plugins))
+
+
 def warm_up(role: str, job: Job) -> None:
     """Run a throwaway node for a moment."""
-    job = replace(job, send=None, frames=1, receive=None, record=None, channels={})
-    job = replace(job, plugins=for_rehearsal(job.plugins))
+    job = rehearsal_of(job)
     silence = np.zeros(64, np.complex64)
     if role == "source":
         with SourceStage(job) as source:

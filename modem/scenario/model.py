@@ -168,6 +168,7 @@ class DestinationTable(Table):
 
 class ReceiverTable(Table):
     equaliser: Annotated[Literal["auto", "none"], Word] = "auto"
+    csi: Annotated[Literal["estimated", "perfect"], Word] = "estimated"
 
 
 class Fec(Table):

@@ -43,6 +43,7 @@ VALUES = {
     "turnaround_symbols": (1, 2),
     "detector": ("threshold", "lattice"),
     "equaliser": ("none", "auto"),
+    "csi": ("perfect", "estimated"),
     "code": ("conv", "none"),
     "rate": ("3/4", "1/3"),
     "word_rate": (0.3, 0.4),

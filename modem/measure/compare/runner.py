@@ -147,6 +147,8 @@ def run_comparison(
     # The formulas hold neither for a user's parts nor for a channel that echoes or moves.
     for row in rows if own or plugins or not is_flat(question.scenario) else ():
         row |= dict.fromkeys(("paper_rate", *_LIMITS))
+    for row in rows:
+        row["csi"] = question.scenario.receiver.csi
     for row in rows if plugins else ():
         row["plugins"] = as_text(names_of(plugins))
     write_csv(folder / TABLE, list(rows[0]), rows)

@@ -22,6 +22,10 @@ class Group:
     categories: list[str] | None = None  # the values of an x that is no number
     setting: dict[str, object] = field(default_factory=dict)  # by axis, and "" for the folder
 
+    @property
+    def has_perfect_csi(self) -> bool:
+        return all(row["csi"] == "perfect" for rows in self.by_scheme.values() for row in rows)
+
     def position(self, row: Row) -> float:
         return self.categories.index(str(row[self.x])) if self.categories else float(row[self.x])
 

@@ -16,6 +16,12 @@ class FrontEnd:
     adc_bits: int | None = None
     full_scale: float = 1.0  # of I and of Q
 
+    @property
+    def variance(self) -> float:
+        """Of all the noise in a sample. A converter's step adds step^2 / 12 to I and to Q."""
+        step = self.full_scale / 2 ** (self.adc_bits - 1) if self.adc_bits else 0
+        return float(self.noise_variance + step**2 / 6)
+
     def process(self, block: Samples) -> Samples:
         """Change the block in place, and return it."""
         self.noise.add(block, self.noise_variance)

@@ -13,6 +13,7 @@ from modem.phy.modulation.pulse import Pulse, in_steps, matched_run
 from modem.phy.sync.carrier_loop import arrives_at, new_carrier, restart_carrier
 from modem.phy.sync.estimate import Estimate
 from modem.phy.sync.levels import Levels, levels_of, new_levels, snr_of, update_levels
+from modem.phy.sync.matched_filter import SymbolClock
 from modem.phy.sync.preamble import Preamble
 from modem.phy.sync.preamble_fit import fit_preamble
 from modem.phy.sync.timing import TIMING, preamble_timing, start_frame
@@ -20,7 +21,10 @@ from modem.phy.vectors.phasor import f32, phasor, scaled
 
 
 class Sync(NamedTuple):
-    """What lasts from frame to frame, for one sender. Each record has one module that writes it."""
+    """What lasts from frame to frame, for one sender.
+
+    Each record has one module that writes its estimates. Perfect CSI puts the truth there instead.
+    """
 
     timing: Record  # timing.py
     levels: Record  # levels.py
@@ -41,6 +45,7 @@ class Lock(NamedTuple):
     levels: Levels
     phase: Estimate  # at `centre`
     frequency: Estimate  # radians a symbol
+    true_clock: SymbolClock | None = None  # with perfect CSI, where all of these are true
 
 
 def lock_of(sync: Sync, preamble_symbols: int) -> Lock:

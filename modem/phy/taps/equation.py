@@ -61,7 +61,10 @@ def equation_of(observed: Observed, channel: MovingChannel) -> Equation:
     errors = np.zeros(observed.values.size, f32)
     for row, (lag, negated, tap) in zip(taps, order, strict=True):
         own = channel.taps[-negated]
-        between_knots(own.knots[tap], carriers[-negated], row)
+        if own.each_symbol is None:
+            between_knots(own.knots[tap], carriers[-negated], row)
+        else:
+            np.multiply(own.each_symbol[tap], carriers[-negated], out=row)
         _add_errors(own.variances[tap], observed.unknowns.may_send[-negated], lag, errors)
     errors = np.maximum(errors, np.repeat(channel.excess.astype(f32), BLOCK))
     precisions = np.divide(observed.shares, f32(channel.noise) + observed.shares * errors)

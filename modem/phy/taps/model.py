@@ -127,6 +127,7 @@ class Taps(NamedTuple):
     variances: Doubles  # [tap, block]: of the knots' errors
     phases: Doubles  # [symbol]: the carrier's
     moves: bool = False  # whether a tap clearly does
+    each_symbol: Samples | None = None  # [tap, symbol], where they are known between the knots
 
     @property
     def powers(self) -> Doubles:

@@ -94,6 +94,8 @@ class CodedCombiningDestination(CodedDestination):
             word, hypothesis = self._word_in(observation)
             if first and relay_sent:
                 word, hypothesis = self._combine(first.part, observation, word, hypothesis)
+            elif first and first.alone and self._layout.truth:  # it is known that a packet was due
+                self._deliver(origin, self._word_of(first.alone), first.alone, None)
         self._waiting = self._first_part(observation, word, hypothesis)
 
     def _combine(
