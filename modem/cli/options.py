@@ -13,6 +13,7 @@ from modem.cli.output import say_notice, say_warning
 from modem.cli.progress import progress_bar
 from modem.errors import InputError
 from modem.files import is_standard_output
+from modem.ranges import parse_range
 
 if TYPE_CHECKING:
     from modem.api.setup import Setup
@@ -55,6 +56,14 @@ Snr = Annotated[
 ]
 SnrRange = Annotated[
     str, _option("--snr", "START:STOP:STEP", "Es/N0 in dB, STOP included; or a list, or one value.")
+]
+FurtherAxes = Annotated[
+    list[str] | None,
+    _option(
+        "--axis",
+        "KEY=VALUES",
+        "A further axis: relay.turnaround_symbols=0:2:1, fading=none,rayleigh. Can be repeated.",
+    ),
 ]
 SweptHop = Annotated[
     str | None, _option("--hop", "HOP", "Apply --snr to this hop alone, such as relay_destination.")
@@ -165,6 +174,23 @@ def scenario_from(setup: "Setup") -> "Scenario":
     for note in setup.notes:
         say_warning(note)
     return scenario
+
+
+def axes_from(texts: list[str] | None) -> dict[str, list[object]]:
+    from modem.scenario.keys import parse_value
+
+    axes: dict[str, list[object]] = {}
+    for text in texts or []:
+        key, _, values = (part.strip() for part in text.partition("="))
+        if not values or key in axes:
+            raise InputError(
+                f"--axis {text!r}: give each key once, as KEY=VALUE,VALUE or KEY=START:STOP:STEP"
+            )
+        parts = values.split(",")
+        axes[key] = [
+            v for p in parts for v in (parse_range(p, "--axis") if ":" in p else [parse_value(p)])
+        ]
+    return axes
 
 
 def _by_place(texts: list[str] | None, flag: str, what: str) -> dict[str, str]:

@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -64,6 +64,19 @@ def say_notice(message: str) -> None:
 def print_json(result: Mapping[str, object]) -> None:
     """Strict JSON: what can't be known is None, never NaN."""
     print(json.dumps(result, allow_nan=False))
+
+
+def point_cells(row: Mapping[str, Any], axes: Sequence[str]) -> list[str]:
+    """Which point a row is of: its value on each axis, and its SNR."""
+    return [*(str(row[axis]) for axis in axes), f"{row['snr_db']:g}"]
+
+
+def with_interval(row: Mapping[str, Any], name: str) -> str:
+    """A value with both ends of its interval, which is seldom symmetric."""
+    if row[name] is None:
+        return "-"
+    high = "inf" if row[f"{name}_high"] is None else f"{row[f'{name}_high']:.3f}"
+    return f"{row[name]:.3f} [{row[f'{name}_low']:.3f}, {high}]"
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]], gap: int = 2) -> "Table":

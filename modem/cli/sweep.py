@@ -1,25 +1,22 @@
 """`modem sweep` and `modem plot`."""
 
 import contextlib
-import itertools
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from modem.cli import options
 from modem.cli.compiling import announce_compiling
-from modem.cli.output import JsonFlag, console, print_json, print_plugins, say, say_warning, table
+from modem.cli.output import JsonFlag, console, print_json, print_plugins, say, say_warning
+from modem.cli.sweep_tables import choice_table, count_tables, result_tables
 from modem.errors import InputError, LinkError
 from modem.ranges import parse_range
 from modem.throttle import throttled
 
 if TYPE_CHECKING:
-    from rich.console import Group
-    from rich.table import Table
-
     from modem.api.setup import Progress
     from modem.measure.sweep.plan import Point
     from modem.measure.sweep.runner import Observer
@@ -33,14 +30,7 @@ def sweep(
         str,
         typer.Option("--ebn0", metavar="START:STOP:STEP", help="Eb/N0 in dB, in place of --snr."),
     ] = "",
-    axis: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--axis",
-            metavar="KEY=VALUES",
-            help="A further axis: frame.slot_bits=4:12:4, modulation=qpsk,8psk. Can be repeated.",
-        ),
-    ] = None,
+    axis: options.FurtherAxes = None,
     hop: options.SweptHop = None,
     scheme: Annotated[
         str | None,
@@ -71,7 +61,7 @@ def sweep(
     if bool(snr) == bool(ebn0):
         raise InputError("give the SNRs one way: with --snr, or with --ebn0")
     levels = parse_range(snr or ebn0, "--snr" if snr else "--ebn0")
-    axes = _parse_axes(axis or [])
+    axes = options.axes_from(axis)
     setup = options.setup_from(
         scenario, settings, seed=seed, channels=channel, plugins=plugin, adapt=adapt
     )
@@ -108,10 +98,9 @@ def sweep(
     if as_json:
         print_json({"folder": str(out), "rows": rows, "crossovers": crossovers})
     else:
-        console().print(_tables(rows, list(axes)))
+        console().print(result_tables(rows, list(axes)))
         if adapt:
-            chosen = ([row["scheme"], f"{row['snr_db']:.4g}", row["settings"]] for row in rows)
-            console().print(table(["scheme", "dB", "what was chosen"], chosen))
+            console().print("", choice_table(rows, list(axes)))
         print_plugins(rows)
         for found in crossovers:
             curve = f" ({found['curve']})" if found["curve"] else ""
@@ -129,7 +118,10 @@ def plot(
         typer.Option("--out", metavar="DIR", help="For one folder, that folder by default."),
     ] = None,
     x: Annotated[
-        str | None, typer.Option("--x", metavar="snr|ebn0", help="By default, what was swept.")
+        str | None,
+        typer.Option(
+            "--x", metavar="snr|ebn0|KEY", help="KEY is an --axis. By default, what was swept."
+        ),
     ] = None,
     style: Annotated[
         str, typer.Option(metavar="screen|paper", help="paper: one column wide, and SVG too.")
@@ -147,23 +139,6 @@ def plot(
         print_json({"files": written})
     else:
         print("\n".join(written))
-
-
-def _parse_axes(texts: list[str]) -> dict[str, list[object]]:
-    from modem.scenario.keys import parse_value
-
-    axes: dict[str, list[object]] = {}
-    for text in texts:
-        key, _, values = (part.strip() for part in text.partition("="))
-        if not values or key in axes:
-            raise InputError(
-                f"--axis {text!r}: give each key once, as KEY=VALUE,VALUE or KEY=START:STOP:STEP"
-            )
-        parts = values.split(",")
-        axes[key] = [
-            v for p in parts for v in (parse_range(p, "--axis") if ":" in p else [parse_value(p)])
-        ]
-    return axes
 
 
 @contextlib.contextmanager
@@ -197,7 +172,8 @@ def _watching() -> Iterator[tuple["Progress", "Observer"]]:
                     -max(1, live.console.height - 12) :
                 ]
                 axes = [key for key in list(current[0].labels)[2:] if key != "ebn0_db"]
-                live.update(Group(_tables([p.row() for p in begun], axes), status()), refresh=True)
+                counts = count_tables([point.row() for point in begun], axes)
+                live.update(Group(counts, status()), refresh=True)
 
             redraw = throttled(draw, 0.5)
         else:
@@ -214,52 +190,3 @@ def _watching() -> Iterator[tuple["Progress", "Observer"]]:
             redraw()
 
         yield prepare, observe
-
-
-def _tables(rows: Sequence[dict[str, Any]], axes: Sequence[str]) -> "Group":
-    """A table for each setting of the further axes, so that each fits 80 columns."""
-    from rich.console import Group
-
-    from modem.measure.sweep.plan import describe
-
-    parts: list[str | Table] = []
-    for title, part in itertools.groupby(rows, lambda row: describe({a: row[a] for a in axes})):
-        if title:
-            parts.append(f"\n{title}")
-        parts.append(_table(list(part)))
-    return Group(*parts)
-
-
-def _table(rows: Sequence[dict[str, Any]]) -> "Table":
-    def rate(row: dict[str, Any], name: str) -> str:
-        bound = row[f"{name}_high"]
-        return f"{row[name]:.1e}" if row[name] else f"<{bound:.1e}" if bound else "-"
-
-    def cells(row: dict[str, Any]) -> list[str]:
-        wrong_bits = sum(row[f"{flow}_bit_errors"] for flow in ("time", "payload", "direct"))
-        return [
-            row["scheme"],
-            f"{row['snr_db']:.4g}",
-            str(row["frames_sent"]),
-            str(row["frames_sent"] - row["frames_ok"]),
-            str(row["frames_missed"]),
-            rate(row, "fer"),
-            str(wrong_bits),
-            rate(row, "ber"),
-            f"{row['goodput_bits_per_symbol']:.4f}",
-            "" if row["stopped_by"] == "unfinished" else row["stopped_by"],
-        ]
-
-    names = [
-        "scheme",
-        "dB",
-        "frames",
-        "lost",
-        "missed",
-        "FER",
-        "bit errs",
-        "BER",
-        "goodput",
-        "stop",
-    ]
-    return table(names, map(cells, rows), gap=1)

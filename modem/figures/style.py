@@ -47,7 +47,7 @@ def new_figure(width_inches: float = 7.0, height_inches: float = 4.5, dpi: int =
 
 @dataclass(frozen=True)
 class Look:
-    """How results are drawn. `x` is "snr", "ebn0", or None for what was swept."""
+    """How results are drawn. `x` is "snr", "ebn0", an axis, or None for what was swept."""
 
     style: str = "screen"
     x: str | None = None
@@ -56,8 +56,8 @@ class Look:
     def __post_init__(self) -> None:
         if self.style not in STYLES:
             raise InputError(f"the style is screen or paper, not {self.style!r}")
-        if self.x not in (None, "snr", "ebn0"):
-            raise InputError(f"x is snr or ebn0, not {self.x!r}")
+        if not isinstance(self.x, str | None):
+            raise InputError(f"x is snr, ebn0 or the key of an axis, not {self.x!r}")
 
     @property
     def paper(self) -> bool:

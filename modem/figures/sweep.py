@@ -19,9 +19,10 @@ from modem.figures.style import (
     snr_label,
 )
 from modem.files import make_folder
-from modem.measure.rows import Row, gain_between
-from modem.measure.sweep.curves import DEAD_FER, Group, groups_of
+from modem.measure.rows import Row
+from modem.measure.sweep.curves import Group, groups_of
 from modem.measure.sweep.folder import FIGURES, Results
+from modem.measure.sweep.gains import gain_over
 
 _MARKERS = "os^D*PX<>h"
 _EBN0_LABEL = "$E_b/N_0$ (dB)\nenergy of source and relay together, as received"
@@ -49,7 +50,7 @@ def draw_figures(sweeps: Sequence[Results], folder: Path, look: Look) -> list[Pa
 
 
 def _groups(sweeps: Sequence[Results], look: Look) -> list[Group]:
-    if not (groups := groups_of(sweeps, look.x and f"{look.x}_db")):
+    if not (groups := groups_of(sweeps, look.x)):
         raise InputError("there is nothing to draw: no point has been measured yet")
     return groups
 
@@ -91,7 +92,7 @@ def _legend(figure: Figure, groups: list[Group], keys: list[Line2D], look: Look,
             label += f", {PERFECT_CSI}"
         rows = [row for rows in group.by_scheme.values() for row in rows]
         absence = _absence(rows, name, look)
-        if name == "gain" and not any(map(_has_gain, group.pairs())):
+        if name == "gain" and all(gain_over(*pair)[0] is None for pair in group.pairs()):
             absence = "no baseline"
         named.append(_curve_key(label, absence, _of_group(number, look)))
     if len(groups) > _MOST_NAMED:
@@ -233,11 +234,6 @@ def _goodput(axes: Axes, groups: list[Group], look: Look) -> list[Line2D]:
     return keys
 
 
-def _has_gain(pair: tuple[Row, Row]) -> bool:
-    """Where the baseline delivers next to nothing, the ratio is noise."""
-    return bool(pair[1]["fer"] <= DEAD_FER)
-
-
 def _gain(axes: Axes, groups: list[Group], look: Look) -> list[Line2D]:
     highest = 1.1
     crossings: list[Any] = []
@@ -246,7 +242,7 @@ def _gain(axes: Axes, groups: list[Group], look: Look) -> list[Line2D]:
         style = _of_group(number, look)
         found = group.crossovers()
         x = np.array([group.position(ours) for ours, _ in pairs])
-        gains = [gain_between(*pair) if _has_gain(pair) else [None] * 3 for pair in pairs]
+        gains = [gain_over(*pair) for pair in pairs]
         gain, low, high = np.array(gains, float).reshape(-1, 3).T
         draw_with_intervals(axes, x, gain, low, high, style, joined=True)
         axes.plot(found, [1] * len(found), "|", color=style["color"], markersize=14)

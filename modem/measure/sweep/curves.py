@@ -3,18 +3,23 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
 
 from modem.errors import InputError
 from modem.measure.rows import Row
 from modem.measure.sweep.folder import Results
+from modem.measure.sweep.gains import DEAD_FER
 from modem.measure.sweep.plan import describe
 
-DEAD_FER = 0.95
+_LEVELS = {"snr": "snr_db", "ebn0": "ebn0_db"}
+_LEVEL_TITLES = {"snr_db": "Es/N0", "ebn0_db": "Eb/N0"}
+_PLACES = 4  # decimals: levels that agree in these are the same
 
 
 @dataclass
 class Group:
-    """Both schemes at one setting of the further axes. Rows are in order of `x`."""
+    """Both schemes at one setting of all that varies, but for `x`. Rows are in order of `x`."""
 
     label: str
     x: str
@@ -32,10 +37,11 @@ class Group:
     def pairs(self) -> list[tuple[Row, Row]]:
         """Signal-time and conventional rows at the same x."""
         plain = {
-            round(self.position(row), 4): row for row in self.by_scheme.get("conventional", [])
+            round(self.position(row), _PLACES): row
+            for row in self.by_scheme.get("conventional", [])
         }
         ours = self.by_scheme.get("signal-time", [])
-        places = (round(self.position(row), 4) for row in ours)
+        places = (round(self.position(row), _PLACES) for row in ours)
         return [(row, plain[x]) for row, x in zip(ours, places, strict=True) if x in plain]
 
     def crossovers(self) -> list[float]:
@@ -64,29 +70,44 @@ class Group:
         return found
 
 
-def groups_of(sweeps: Sequence[Results], level: str | None = None) -> list[Group]:
-    """Curves run along `level`: by default the kind of SNR that was swept.
+class RowSet(NamedTuple):
+    """A folder's rows, each of one scheme, and the further axes that they vary along."""
 
-    With one SNR and the same first axis, the default is that axis.
-    """
-    tables = [results.rows() for results in sweeps]
+    folder: Path
+    axes: Sequence[str]
+    rows: list[Row]
+
+
+def groups_of(sweeps: Sequence[Results], x: str | None = None) -> list[Group]:
+    """As `grouped`, for sweeps."""
     labels = [point.labels for results in sweeps for point in results.points.values()]
-    x = swept = level or ("ebn0_db" if all("ebn0_db" in each for each in labels) else "snr_db")
-    first_axes = {results.design.axes[:1] for results in sweeps}
-    if any(row[x] is None for rows in tables for row in rows):
+    level = "ebn0_db" if all("ebn0_db" in each for each in labels) else "snr_db"
+    return grouped(
+        [RowSet(each.folder, each.design.axes, each.rows()) for each in sweeps], x, level
+    )
+
+
+def grouped(sets: Sequence[RowSet], x: str | None, level: str = "snr_db") -> list[Group]:
+    """Curves run along `x`: "snr", "ebn0", or an axis, which gives a curve for each `level`.
+
+    By default that is the level which was swept. With one level and the same first axis, it is
+    that axis.
+    """
+    x = _checked_x(sets, x) if x is not None else _default_x(sets, level)
+    values = [row[x] for each in sets for row in each.rows]
+    if x == "ebn0_db" and None in values:
         raise InputError("Eb/N0 is not known where a hop's channel is switched off")
-    if not level and len(first_axes) == 1 and (axis := first_axes.pop()):
-        single = all(len({round(row[swept], 4) for row in rows}) == 1 for rows in tables)
-        x = axis[0] if single else x
-    values = [row[x] for rows in tables for row in rows]
     numeric = all(type(value) in (int, float) for value in values)
     categories = None if numeric else list(dict.fromkeys(map(str, values)))
+    by_level = x not in _LEVEL_TITLES and len(_levels(sets, level)) > 1
     groups: dict[tuple[int, str], Group] = {}
-    for number, (results, rows) in enumerate(zip(sweeps, tables, strict=True)):
-        for row in rows:
-            folder = {"": results.folder.resolve().name} if len(sweeps) > 1 else {}
-            setting = {axis: row[axis] for axis in results.design.axes if axis != x}
-            label = ", ".join(filter(None, [*folder.values(), describe(setting)]))
+    for number, each in enumerate(sets):
+        folder: dict[str, object] = {"": each.folder.resolve().name} if len(sets) > 1 else {}
+        for row in each.rows:
+            setting = {axis: row[axis] for axis in each.axes if axis != x}
+            if by_level:
+                setting[_LEVEL_TITLES[level]] = f"{_level_of(row, level):g} dB"
+            label = ", ".join(filter(None, [*map(str, folder.values()), describe(setting)]))
             group = groups.setdefault(
                 (number, label), Group(label, x, {}, categories, folder | setting)
             )
@@ -95,3 +116,33 @@ def groups_of(sweeps: Sequence[Results], level: str | None = None) -> list[Group
         for rows in group.by_scheme.values():
             rows.sort(key=group.position)
     return list(groups.values())
+
+
+def _level_of(row: Row, level: str) -> float:
+    return float(round(row[level], _PLACES)) + 0.0  # never minus zero
+
+
+def _levels(sets: Sequence[RowSet], level: str) -> set[float]:
+    return {_level_of(row, level) for each in sets for row in each.rows}
+
+
+def _default_x(sets: Sequence[RowSet], level: str) -> str:
+    first_axes = {tuple(each.axes[:1]) for each in sets}
+    at_one_level = all(len(_levels([each], level)) == 1 for each in sets)
+    if at_one_level and len(first_axes) == 1 and (first := first_axes.pop()):
+        return first[0]
+    return level
+
+
+def _checked_x(sets: Sequence[RowSet], x: str) -> str:
+    """The column that a user's `x` names."""
+    if x in _LEVELS or x in _LEVELS.values():
+        return _LEVELS.get(x, x)
+    for each in sets:
+        if x not in each.axes:
+            held = f"Its axes are: {', '.join(each.axes)}" if each.axes else "It has none"
+            raise InputError(
+                f"x is snr, ebn0 or a key that was given to --axis, and {x!r} is no axis of "
+                f"{each.folder}. {held}."
+            )
+    return x

@@ -19,6 +19,7 @@ from modem.files import check_unclaimed, make_folder, read_text, write_all, writ
 from modem.measure import changes
 from modem.measure.rows import Row
 from modem.measure.streams import Batch
+from modem.measure.sweep.gains import rows_with_gains
 from modem.measure.sweep.outdated import channel_changes, warn_of_outdated
 from modem.measure.sweep.plan import Budget, Design, Point, key_of
 from modem.notes import Note
@@ -68,10 +69,8 @@ class Results:
             )
             for group, point in zip(groups, measured, strict=True)
         ]
-        return [
-            point.row()
-            for _, point in sorted(zip(places, measured, strict=True), key=lambda pair: pair[0])
-        ]
+        in_order = sorted(zip(places, measured, strict=True), key=lambda pair: pair[0])
+        return rows_with_gains([point for _, point in in_order])
 
 
 def versions() -> dict[str, str]:

@@ -173,6 +173,12 @@ class Point:
             self._doublings = 0
         self._short_streams = draws_matter(self.scenario, self.channels, self.plugins)
 
+    @property
+    def place(self) -> str:
+        """A key that both schemes share. At one Eb/N0, each has an SNR of its own."""
+        own = ("scheme", "snr_db") if "ebn0_db" in self.labels else ("scheme",)
+        return key_of(self.labels | dict.fromkeys(own))
+
     def _frames_before(self, index: int) -> int:
         growing = min(index, self._doublings + 1)
         units = (2 ** (growing - 1) if growing else 0) + (index - growing) * 2**self._doublings
@@ -187,8 +193,7 @@ class Point:
         """The arguments of `measure` for a batch. Short streams draw alike in both schemes."""
         purpose = (self.key, index)
         if self._short_streams:
-            own = ("scheme", "snr_db") if "ebn0_db" in self.labels else ("scheme",)
-            purpose = (key_of(self.labels | dict.fromkeys(own)), 0)
+            purpose = (self.place, 0)
         frames = self.batch_frames(index, budget)
         first = self._frames_before(index)
         scenario = reseeded(self.scenario, *purpose)

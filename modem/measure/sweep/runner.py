@@ -12,6 +12,7 @@ from modem.frame.plugin_use import user_code_sizes
 from modem.measure.rows import Row
 from modem.measure.streams import Batch, measure
 from modem.measure.sweep.folder import TABLE, Journal, Results, open_for_sweep
+from modem.measure.sweep.gains import GAIN_COLUMNS
 from modem.measure.sweep.outdated import marked
 from modem.measure.sweep.plan import SCHEMES, Budget, Design, Point, grid_of
 from modem.measure.workers import Pool, check_portable, open_pool, result_of
@@ -28,6 +29,7 @@ _FIRST_COLUMNS = (
     *("ber", "ber_low", "ber_high", "goodput_bits_per_symbol", "goodput_low", "goodput_high"),
     "stopped_by",
     *("ber_with_missed", "ber_with_missed_low", "ber_with_missed_high"),
+    *GAIN_COLUMNS,
 )
 
 
