@@ -20,8 +20,6 @@ from modem.phy.sync.equaliser import Filtered, equalise_flat
 from modem.phy.sync.estimate import Estimate
 from modem.phy.sync.lock import Lock
 from modem.phy.sync.preamble_fit import gain_variance
-from modem.phy.taps.refine import refine
-from modem.phy.taps.start import by_pilots
 from modem.phy.vectors.phasor import phasors
 from modem.receiver.channel import Hypothesis, TapsHypothesis
 from modem.receiver.combine import Packet
@@ -66,7 +64,7 @@ class FreshReader:
         layout = self._layout
         load = layout.direct_bits / layout.forward_symbols / float(self._power)
         observation = cancelled(observation, slot_map)
-        resumed = _resumed(observation, earlier) if isinstance(earlier, TapsHypothesis) else None
+        resumed = earlier if isinstance(earlier, TapsHypothesis) else None
         request = Request(observation, "source", load, resumed)
         return self._receiver.read(request, decode).result.bits
 
@@ -95,18 +93,6 @@ def cancelled(observation: Observation, slot_map: SlotMap) -> Observation:
         heard.times[:] += observation.lead.centre - locks[sender].centre
         locks[sender], rebuilt[places] = _fitted(heard, symbols, locks[sender])
     return replace(observation, locks=locks, cancelled=rebuilt)
-
-
-def _resumed(observation: Observation, earlier: TapsHypothesis) -> TapsHypothesis:
-    """The source's taps were fitted under the relay's data. Pilots now show them far better."""
-    hypothesis = earlier.knowing(observation)
-    is_estimated_by_pilots = observation.layout.pilot_spacing and not earlier.true_shares
-    if not is_estimated_by_pilots or hypothesis.senders != ["relay", "source"]:
-        return hypothesis
-    observed = observation.observed(hypothesis.through_cut)
-    relay = refine(hypothesis.observed, hypothesis.channel, search=False).taps[0]
-    channel = by_pilots(observed, hypothesis.preambles, observation.layout.equalises, [relay])
-    return hypothesis.with_channel(channel)._replace(observed=observed)
 
 
 def _fitted(heard: Filtered, known: Samples, lock: Lock) -> tuple[Lock, Samples]:

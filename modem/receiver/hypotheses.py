@@ -30,6 +30,7 @@ _SEARCH_EVERY = 3  # rounds, for new taps
 # A relay that is deaf to half of its pilots' echoes mostly needs three, and settles after six.
 _EARLY_TRIES = (1, 3)
 _WORD_GUESSES = 4
+_CANCELLING_ROUNDS = 2  # of refining a sender's taps on its known data
 _HOPELESS = 1.0  # noise that is all of the power heard: the estimate has run away
 # Where slots are told apart by their levels, the noise counts as at least these shares of the
 # stronger sender's power. No level is surer than the first. The second is what a gain leaves that
@@ -182,15 +183,33 @@ def _first_guess(request: Request, memory: Memory) -> Iterator[TapsHypothesis]:
     """Nothing for a sender that can't be heard."""
     observation = request.observation
     if isinstance(request.resumed, TapsHypothesis):
-        yield request.resumed.knowing(observation)
+        yield _after_cancelling(request, request.resumed.knowing(observation))
     elif request.sender in observation.heard:
-        preambles = _preambles(observation, memory)
-        if observation.layout.pilot_spacing:
-            observed = observation.observed(memory.through_cut)
-            channel = start.by_pilots(observed, preambles, observation.layout.equalises)
-            yield TapsHypothesis(observed, memory.through_cut, preambles, channel)
-        else:
-            yield next(_from_preambles(request, memory.through_cut, preambles))
+        yield _after_cancelling(request, _fresh_guess(request, memory))
+
+
+def _fresh_guess(request: Request, memory: Memory) -> TapsHypothesis:
+    observation = request.observation
+    preambles = _preambles(observation, memory)
+    if not observation.layout.pilot_spacing:
+        return next(_from_preambles(request, memory.through_cut, preambles))
+    observed = observation.observed(memory.through_cut)
+    channel = start.by_pilots(observed, preambles, observation.layout.equalises)
+    return TapsHypothesis(observed, memory.through_cut, preambles, channel)
+
+
+def _after_cancelling(request: Request, guess: TapsHypothesis) -> TapsHypothesis:
+    """Taps that were fitted under a stronger sender's data start anew, once that is known."""
+    observation = request.observation
+    stronger, *weaker = guess.senders
+    if weaker != [request.sender] or observation.slot_map.senders[stronger].known is None:
+        return guess
+    guess = guess.with_cut_pulses_apart(observation)
+    channel = guess.channel
+    echoes = observation.layout.equalises
+    for done in range(_CANCELLING_ROUNDS):
+        channel = refine(guess.observed, channel, search=echoes and not done)
+    return guess.with_channel(start.anew(guess.observed, channel, 1, guess.preambles[1], echoes))
 
 
 def _preambles(observation: Observation, memory: Memory) -> tuple[PreambleTaps, ...]:

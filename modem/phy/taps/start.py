@@ -44,14 +44,15 @@ def standing_still(observed: Observed, preambles: Sequence[PreambleTaps]) -> Mov
 
     One sender's echoes reach into the other's preamble, so the quieter one gives noise and DC.
     """
-    all_taps = []
-    for prior, preamble in zip(observed.priors, preambles, strict=True):
-        knots = np.repeat(preamble.taps[:, None], observed.blocks, axis=1)
-        variances = np.full(knots.shape, preamble.noise / prior.preamble.size)
-        phases = prior.times * np.float64(preamble.frequency.value)
-        all_taps.append(Taps(preamble.lags, knots, variances, phases))
+    all_taps = [_held(observed, *each) for each in zip(observed.priors, preambles, strict=True)]
     quietest = min(preambles, key=lambda preamble: preamble.noise)
     return MovingChannel(tuple(all_taps), quietest.dc, quietest.noise, np.zeros(observed.blocks))
+
+
+def _held(observed: Observed, prior: SymbolPrior, preamble: PreambleTaps) -> Taps:
+    knots = np.repeat(preamble.taps[:, None], observed.blocks, axis=1)
+    variances = np.full(knots.shape, preamble.noise / prior.preamble.size)
+    return Taps(preamble.lags, knots, variances, prior.times * np.float64(preamble.frequency.value))
 
 
 def _on_known_data(observed: Observed, preambles: Sequence[PreambleTaps]) -> MovingChannel:
@@ -167,22 +168,37 @@ def _preamble_pair(
     return observed.values[rows].astype(complex) - preamble.dc, expected
 
 
-def by_pilots(
-    observed: Observed, preambles: Sequence[PreambleTaps], echoes: bool, given: Sequence[Taps] = ()
-) -> MovingChannel:
-    """Each sender's taps from its known symbols, once those of any stronger one are cancelled.
-
-    The first senders' may be `given`.
-    """
+def by_pilots(observed: Observed, preambles: Sequence[PreambleTaps], echoes: bool) -> MovingChannel:
+    """Each sender's taps from its known symbols, once those of any stronger one are cancelled."""
     still = standing_still(observed, preambles)
     values = observed.values - np.complex64(still.dc)
-    all_taps = list(given)
-    for prior, preamble in list(zip(observed.priors, preambles, strict=True))[len(given) :]:
+    all_taps: list[Taps] = []
+    for prior, preamble in zip(observed.priors, preambles, strict=True):
         if all_taps:
             values = values - _through(all_taps[-1], observed.priors[len(all_taps) - 1].known)
-        lags = sorted({*preamble.lags.tolist(), *(_NEIGHBOURS if echoes else ())})
-        all_taps.append(_pilot_taps(values, observed.shares > 0, prior, preamble, lags))
+        all_taps.append(_pilot_taps(values, observed.shares > 0, prior, preamble, echoes))
     return still._replace(taps=tuple(all_taps))
+
+
+def anew(
+    observed: Observed, channel: MovingChannel, sender: int, preamble: PreambleTaps, echoes: bool
+) -> MovingChannel:
+    """With a first guess for one sender, by its pilots or by folding. The others' data is known."""
+    prior = observed.priors[sender]
+    all_taps = list(channel.taps)
+    channel = channel._replace(noise=preamble.noise, excess=np.zeros(observed.blocks))
+    if prior.pilots.size:
+        values = observed.values - np.complex64(channel.dc)
+        for other, taps in zip(observed.priors, channel.taps, strict=True):
+            values -= _through(taps, other.known) if other is not prior else 0
+        all_taps[sender] = _pilot_taps(values, observed.shares > 0, prior, preamble, echoes)
+    else:
+        all_taps[sender] = _held(observed, prior, preamble)
+        equation = equation_of(observed, channel._replace(taps=tuple(all_taps)))
+        symbols = lmmse(equation, observed.unknowns).symbols
+        carrier = next(_carriers(observed, sender, preamble, symbols))
+        all_taps[sender] = _turned(all_taps[sender], carrier, prior.times)
+    return channel._replace(taps=tuple(all_taps))
 
 
 def _through(taps: Taps, symbols: Samples) -> Samples:
@@ -201,7 +217,7 @@ def _pilot_taps(
     is_heard: Flags,
     prior: SymbolPrior,
     preamble: PreambleTaps,
-    lags: list[int],
+    echoes: bool,
 ) -> Taps:
     """Each tap as the preamble and the pilots measure it, smoothed over time.
 
@@ -210,6 +226,7 @@ def _pilot_taps(
     measurements, which have 6 times that variance.
     """
     times = prior.times
+    lags = sorted({*preamble.lags.tolist(), *(_NEIGHBOURS if echoes else ())})
     places = np.add.outer(lags, prior.pilots)
     tones = values[places] * prior.known[prior.pilots].conj() * is_heard[places]
     frequency = preamble.frequency.value
