@@ -8,7 +8,7 @@ from modem.api.setup import Progress, Setup, Warn, ignore
 from modem.diagnosis.unused_keys import unused_channel_keys
 from modem.estimates.fading import is_flat
 from modem.files import JobFile, check_files
-from modem.frame.plugin_use import check_csi
+from modem.frame.plugin_use import check_csi, check_used
 from modem.measure.compare.own_parts import toolkit_for
 from modem.measure.compare.runner import (
     FIGURES,
@@ -43,6 +43,8 @@ def compare_job(
     """A row for each SNR. The table, the figure and the winners' scenarios go into `out`."""
     scenario = setup.scenario()
     check_csi(scenario, setup.channels, setup.plugins)
+    if "equaliser" in setup.plugins and scenario.receiver.equaliser == "none":
+        check_used([layout_of(scenario)], {"equaliser": setup.plugins["equaliser"]})
     hop = swept_hop(hop, setup, scenario, warn)
     toolkit = toolkit_for(setup.plugins, modulations, codes, schedules, shaping, held_shaping(out))
     check_files(reads=setup.files(), writes=_outputs(out))

@@ -9,6 +9,7 @@ from modem.diagnosis.advice import advice
 from modem.errors import InputError, LinkError
 from modem.estimates.prediction import snrs_of
 from modem.files import JobFile, check_files
+from modem.frame.plugin_use import relay_rule
 from modem.measure.adapt import would_help
 from modem.notes import Kind, Note
 from modem.runtime.in_process import run_in_process
@@ -16,7 +17,7 @@ from modem.runtime.job import Job, prepared
 from modem.runtime.live.supervisor import Event, run_live
 from modem.runtime.report import Conclusion, Outcome, conclude
 from modem.scenario.model import Scenario
-from modem.schemes import layout_of, scheme_of
+from modem.schemes import layout_of, scheme_of, scheme_with
 
 # As `Progress`, with a remark on how the frames fare.
 RunProgress = Callable[[str, int, int, str], None]
@@ -46,6 +47,7 @@ def run_job(
     if in_process and (paced or tap_port):
         raise InputError("--paced and --tap need the three processes: drop --in-process")
     scenario = setup.link(in_process=in_process)
+    relay_rule(scheme_with(scenario, setup.plugins).layout)
     asked = Job(
         scenario, send, frames, receive, record, channels=setup.channels, plugins=setup.plugins
     )

@@ -124,7 +124,7 @@ OwnPlugins = Annotated[
     _option(
         "--plugin",
         "KIND=FILE.py:NAME",
-        "Your own code, demapper, detector or front_end. Can be repeated.",
+        "Your own code, demapper, detector, equaliser, relay or front_end. Can be repeated.",
     ),
 ]
 PeerTimeout = Annotated[

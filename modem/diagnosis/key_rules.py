@@ -7,6 +7,7 @@ tests/diagnosis/test_unused_keys.py runs each one on several links to check what
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from modem.frame.reading import has_equaliser
 from modem.notes import Kind
 from modem.scenario.model import HOPS, PATHS, Hop, Path, Scenario
 from modem.schemes import as_run, layout_of
@@ -94,19 +95,7 @@ def _schedule_leaves_relay(link: Scenario) -> bool:
 
 
 def _has_no_equaliser(link: Scenario) -> bool:
-    """Only a receiver that reads whole bursts has one."""
-    from modem.nodes.slot_reader import can_reread, needs_burst  # it brings the compiler
-
-    if link.relay.schedule == "coded" and not _is_conventional(link):
-        return False
-    layout = layout_of(link)
-    bits = layout.payload_bits * layout.decodes, layout.payload_bits, layout.direct_bits
-    return not any(
-        signal
-        and count
-        and (can_reread(layout, signal) or needs_burst(layout, code, count, signal))
-        for code, count, signal in zip(layout.codes, bits, layout.signals, strict=True)
-    )
+    return not has_equaliser(layout_of(link))
 
 
 _NO_RELAY = _rule(" with direct.zeta = 0, which has no relay", lambda link: not _is_relayed(link))

@@ -177,7 +177,7 @@ def _payload(layout: Layout, first_snr: float, second_snr: float) -> tuple[float
         return 0.0, 0.0
     code = layout.first_code
     bits = layout.payload_bits
-    if layout.forwarding == "amplify":
+    if layout.amplifies:
         snr = first_snr * second_snr / (first_snr + second_snr + 1)
         return hop_log_loss(second, snr, code, bits), uncoded_ber(second, snr)
     p1 = uncoded_ber(first, first_snr)

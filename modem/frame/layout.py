@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from modem.arrays import Bits, Indices
 from modem.frame.pilot_grid import PilotGrid
@@ -107,6 +107,8 @@ class Layout(ABC):
     Times are in symbols from the start of the frame, where the source's preamble is.
     """
 
+    is_read_whole: ClassVar[bool] = False  # by every node, whatever its code
+
     samples_per_symbol: int
     pulse_shape: str
     span_symbols: int  # how much longer than a symbol the pulse is
@@ -189,8 +191,8 @@ class Layout(ABC):
 
     @property
     def amplifies(self) -> bool:
-        """Whether the relay passes its noise on."""
-        return self.forwarding == "amplify"
+        """Whether the relay passes its noise on. A user's is taken to."""
+        return self.forwarding in ("amplify", "user")
 
     @property
     def is_told_of_echoes(self) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 from modem.errors import InputError
 from modem.frame.layout import Layout
+from modem.frame.reading import has_equaliser
 from modem.frame.refusals import (
     DEMAPPER_WITH_TCM,
     PERFECT_CSI_ELSEWHERE,
@@ -14,13 +15,21 @@ from modem.frame.refusals import (
 from modem.plugins.kinds import KINDS
 from modem.plugins.llrs import without_priors
 from modem.plugins.plugin import Plugins
+from modem.plugins.relay import UserRelay
 from modem.scenario.model import PATHS, USER_CODE, Scenario
 
 NO_CODE = (
     f'this link has the code "{USER_CODE}", and a scenario or a recording never holds one. Give it '
     'with --plugin code=FILE.py:NAME, or in Python with plugins={"code": function}'
 )
+NO_RELAY_RULE = (
+    'this link has relay.forwarding = "user", and a scenario or a recording never holds code. Give '
+    'the rule with --plugin relay=FILE.py:NAME, or in Python with plugins={"relay": function}'
+)
 _WHY_IDLE = {
+    "relay": 'no relay has your rule: on the conventional link, set relay.forwarding = "user"',
+    "equaliser": "no receiver has an equaliser. There is none with receiver.equaliser = "
+    '"none", with two streams, or in the paper\'s scheme without a strong code',
     "code": f'no hop has the code "{USER_CODE}": set fec.code = "{USER_CODE}", and fec.rate',
     "detector": "the conventional link has no word to detect",
 }
@@ -37,15 +46,33 @@ def has_user_code(layout: Layout) -> bool:
     return bool(user_code_sizes(layout))
 
 
+def _has_user_relay(layout: Layout) -> bool:
+    return layout.forwarding == "user" and bool(layout.payload_bits)
+
+
+def relay_rule(layout: Layout) -> UserRelay | None:
+    """The user's, where the link has one. Only a job that runs the relay needs it."""
+    if _has_user_relay(layout) and "relay" not in layout.plugins:
+        raise InputError(NO_RELAY_RULE)
+    return UserRelay.among(layout.plugins)
+
+
 def acting(layout: Layout, plugins: Mapping[str, Any]) -> dict[str, Any]:
     """Those that change this link. A sweep's other points, and its baseline, may have no use."""
-    idle = {"code": not has_user_code(layout), "detector": not layout.word_slots}
+    idle = {
+        "code": not has_user_code(layout),
+        "detector": not layout.word_slots,
+        "relay": not _has_user_relay(layout),
+        "equaliser": "equaliser" in plugins and not (layout.equalises and has_equaliser(layout)),
+    }
     return {kind: plugin for kind, plugin in plugins.items() if not idle.get(kind)}
 
 
 def at_node(role: str, layout: Layout) -> Plugins:
     """Those of a layout's plug-ins that bear on what a node reports."""
-    kinds = {"source": ["code"], "relay": ["code", "demapper"] * layout.decodes}.get(role, KINDS)
+    equalises = layout.decodes or bool(layout.pilot_spacing)
+    of_relay = ["relay", *["code", "demapper"] * layout.decodes, *["equaliser"] * equalises]
+    kinds = {"source": ["code"], "relay": of_relay}.get(role, KINDS)
     return {kind: plugin for kind, plugin in layout.plugins.items() if kind in kinds}
 
 

@@ -71,7 +71,7 @@ class Case:
 
     @property
     def amplifies(self) -> bool:
-        return self.forwarding == "amplify"
+        return self.forwarding in ("amplify", "user")
 
     @property
     def first_hop_varies(self) -> bool:

@@ -62,6 +62,11 @@ DETECTOR_WITH_THRESHOLD = Refusal(
     "a detector's LLRs are for the trellis search, and the threshold detector takes none",
     "unset destination.detector",
 )
+RELAY_IN_COMPARISON = Refusal(
+    "a relay plug-in, `compare`",
+    "a comparison gives both schemes the same techniques, and no signal-time frame can take yours",
+    "use sweep, with --axis relay.forwarding=user,amplify,decode",
+)
 PERFECT_CSI_ELSEWHERE = Refusal(
     "perfect CSI, a live node, a replay or an array node",
     "nothing travels beside the samples, so only a run that holds the whole link in one process "
@@ -118,16 +123,23 @@ REFUSALS = (
         lambda c: not c.decodes and c.link.fec.code == "tcm" and c.hops_differ,
     ),
     Refusal(
-        "amplify, two modulations",
-        "an amplifying relay can't turn one constellation into another",
-        "give both hops the same modulation",
-        lambda c: c.forwarding == "amplify" and c.hops_differ,
+        "signal-time, a relay plug-in",
+        "your relay is given the source's whole burst, and a signal-time frame has none",
+        'use frame.scheme = "conventional"',
+        lambda c: c.is_signal_time and c.link.relay.forwarding == "user",
     ),
     Refusal(
-        "amplify, two streams",
+        "amplify or a relay plug-in, two modulations",
+        "a relay that sends a symbol for each that it hears can't turn one constellation into "
+        "another",
+        "give both hops the same modulation",
+        lambda c: c.amplifies and c.hops_differ,
+    ),
+    Refusal(
+        "amplify or a relay plug-in, two streams",
         "an amplifying relay can't take the direct stream out",
         "regenerate, or decode",
-        lambda c: c.forwarding == "amplify" and c.has_two_streams,
+        lambda c: c.amplifies and c.has_two_streams,
     ),
     Refusal(
         "a direct path's strength, no `direct.zeta`",
@@ -333,7 +345,7 @@ REFUSALS = (
         lambda c: c.is_papers and c.is_shaped,
     ),
     Refusal(
-        "perfect CSI, amplify, echoes or Doppler on the first hop",
+        "perfect CSI, amplify or a relay plug-in, echoes or Doppler on the first hop",
         "what an amplifying relay leaves of echoes and moving fades is no channel from end to end "
         "that the destination could be told",
         'let the relay regenerate or decode, or set receiver.csi = "estimated"',
@@ -348,6 +360,7 @@ REFUSALS = (
     DEMAPPER_WITH_TCM,
     PLUGIN_WITH_SHAPING,
     DETECTOR_WITH_THRESHOLD,
+    RELAY_IN_COMPARISON,
     PERFECT_CSI_ELSEWHERE,
     PERFECT_CSI_WITH_OWN_CHANNEL,
     PERFECT_CSI_WITH_SENDERS_APART,

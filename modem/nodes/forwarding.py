@@ -4,6 +4,7 @@ A block takes three steps:
 
 1. The scheme's relay walks through it. It hears the source's slots, and notes when its own are due.
 2. If it decodes, the frames that it finished are decoded and encoded anew, all together.
+   A user's rule gets them at this point too.
 3. The slots that are due are written into the output.
 
 Writing can wait, since what the relay hears never depends on the bits that it sends. Each slot is
@@ -18,14 +19,17 @@ import numpy as np
 from modem.arrays import Samples, first_rows
 from modem.frame.coding import Flow
 from modem.frame.layout import Layout
+from modem.frame.plugin_use import relay_rule
+from modem.frame.reading import needs_burst
 from modem.jit import inline, kernel
 from modem.nodes.held import Held, current_row
 from modem.nodes.relay import Block, FrameLog, RelayNode
-from modem.nodes.slot_reader import SlotReader, needs_burst
+from modem.nodes.slot_reader import SlotReader
 from modem.phy.buffer import Window, until
 from modem.phy.modulation.constellations import Signal
 from modem.phy.modulation.mapping import make_alphabet
 from modem.phy.modulation.pulse import send_symbols
+from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.sync.levels import snr_of
 from modem.phy.sync.preamble import preamble_symbols
 from modem.phy.vectors.phasor import f32, scaled
@@ -102,6 +106,7 @@ class ForwardingRelay(RelayNode):
             preamble_at=layout.relay_preamble_at,
             held=Held.empty(layout.slots, layout.one_symbols, width),
         )
+        self._rule = relay_rule(layout)
         self._transcoder = None
         if layout.decodes and layout.payload_bits:
             self._transcoder = _Transcoder(layout, self._signal, outgoing_bits)
@@ -120,8 +125,26 @@ class ForwardingRelay(RelayNode):
             log = first_rows(block.log, frames)
             self.equalised = self._transcoder.transcode(block.heard, log, held.finished(frames))
         symbols = self._layout.forward_symbols
+        if self._rule and frames:
+            self._apply_rule(block, held.finished(frames))
         held.send(frames, symbols, self._alphabet, self._listener.pulse, block.out)
-        self.heard_symbols = held.symbols[0].ravel()
+        if not self._rule:
+            self.heard_symbols = held.symbols[0].ravel()
+
+    def _apply_rule(self, block: Block, bursts: Held) -> None:
+        """Put the user's symbols in place of those heard. Their preamble is an amplified one."""
+        assert self._rule
+        layout = self._layout
+        self.heard_symbols = bursts.symbols[-1, 0].copy()
+        bursts.amplification.fill(1)
+        for row, (symbols,) in enumerate(bursts.symbols):
+            heard = SoftSymbols.in_noise(symbols, float(block.log.noise[row]))
+            sent = self._rule.forward(heard, self._signal.wanted)
+            symbols[:] = 0 if sent is None else sent
+            if sent is None:  # so its preamble goes too
+                origin = int(block.log.starts[row]) - block.out_base
+                start = origin + layout.relay_preamble_at * layout.samples_per_symbol
+                block.out[start : origin + layout.frame_samples] = 0
 
     def warm_up(self) -> None:
         if self._transcoder:

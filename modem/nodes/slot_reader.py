@@ -5,20 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from modem.arrays import Bits, Indices, Reals, Samples
-from modem.frame.layout import CodeChoice, Layout
+from modem.frame.layout import Layout
 from modem.frame.packets import PacketFormat
+from modem.frame.reading import can_reread, holds_packet
 from modem.frame.slot_map import burst_map
 from modem.nodes.rehearsal import rehearse
 from modem.phy.buffer import Window, until
-from modem.phy.modulation.constellations import Signal
 from modem.receiver.decode import Decoder
 from modem.receiver.equalise import Equalised
 from modem.receiver.hypotheses import Request
 from modem.receiver.listener import lock_at_origin, make_listener
 from modem.receiver.receiver import Receiver
-
-# Denser constellations are used where even a weak code leaves too many wrong decisions for a loop.
-_DENSEST_TRACKED_BITS = 6
 
 
 class ReadSlots(NamedTuple):
@@ -27,33 +24,6 @@ class ReadSlots(NamedTuple):
     bits: Bits
     ok: bool
     equalised: Equalised
-
-
-def needs_burst(layout: Layout, choice: CodeChoice, info_bits: int, signal: Signal | None) -> bool:
-    """Whether there are pilots, or the code works where a loop fed by decisions fails.
-
-    Two streams need the slicer. With perfect CSI no frame is read twice, and no loop knows each
-    symbol's noise, so the loops keep only uncoded symbols that need no equaliser.
-    """
-    if signal is None or signal.other or not info_bits:
-        return False
-    if layout.pilot_spacing:
-        return True
-    if layout.truth and (choice.corrects or (layout.is_told_of_echoes and holds_packet(layout))):
-        return True
-    code = choice.sized(info_bits)
-    is_dense = signal.wanted.bits > _DENSEST_TRACKED_BITS
-    return code.outlasts_decisions or (choice.corrects and is_dense)
-
-
-def holds_packet(layout: Layout) -> bool:
-    """Whether one sender's slots do, or a checked part of it. That CRC serves every code."""
-    return bool(layout.fresh) or layout.packet_bits in (layout.payload_bits, layout.direct_bits)
-
-
-def can_reread(layout: Layout, signal: Signal) -> bool:
-    """Whether the frames that the loops got wrong can be told, and read again."""
-    return holds_packet(layout) and not signal.other
 
 
 def alternating_word(layout: Layout) -> Bits:

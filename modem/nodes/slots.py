@@ -13,11 +13,12 @@ import numpy as np
 from modem.arrays import Bits, Flags, Indices, first_rows
 from modem.frame.coding import Flow
 from modem.frame.layout import CodeChoice, Layout
+from modem.frame.reading import needs_burst
 from modem.frame.slot_map import slots_of
 from modem.jit import inline, kernel
 from modem.nodes.destination import DestinationNode, Frames, Heard
 from modem.nodes.rehearsal import rehearse
-from modem.nodes.slot_reader import SlotReader, alternating_word, needs_burst
+from modem.nodes.slot_reader import SlotReader, alternating_word
 from modem.phy.buffer import Window
 from modem.phy.modulation.constellations import Signal
 from modem.phy.sync.levels import snr_of

@@ -8,11 +8,14 @@ import numpy as np
 from modem.errors import InputError, suggestion
 from modem.plugins.channel import UserFrontEnd
 from modem.plugins.code import UserCode
+from modem.plugins.equaliser import UserEqualiser
 from modem.plugins.llrs import UserDemapper, UserDetector
 from modem.plugins.plugin import Plugin, Plugins
+from modem.plugins.relay import UserRelay
 
 KINDS: dict[str, type[Plugin]] = {
-    kind.kind: kind for kind in (UserCode, UserDemapper, UserDetector, UserFrontEnd)
+    kind.kind: kind
+    for kind in (UserCode, UserDemapper, UserDetector, UserEqualiser, UserRelay, UserFrontEnd)
 }
 
 
@@ -49,14 +52,22 @@ def for_rehearsal(plugins: Plugins) -> Plugins:
     def detector(symbols: Any, noise: Any, points: Any, priors: Any) -> np.ndarray:
         return np.zeros(symbols.size)
 
-    blank = {**plugins, **user_plugins({"demapper": demapper, "detector": detector})}
+    def equaliser(samples: Any, taps: Any, delays: Any, noise: Any) -> tuple[Any, Any]:
+        return samples, noise
+
+    ours = {"demapper": demapper, "detector": detector, "equaliser": equaliser, "relay": _as_heard}
+    blank = {**plugins, **user_plugins(ours)}
     return {kind: blank[kind] for kind in plugins if kind != "front_end"}
 
 
 def placeholder_code() -> Plugins:
-    """For finding frames whose code is not at hand. What it decodes means nothing."""
+    """For finding frames whose code, or relay, is not at hand. What it decodes means nothing."""
 
     def code(k: int, n: int) -> tuple[Any, Any]:
         return lambda bits: np.pad(bits, ((0, 0), (0, n - k))), lambda llr: llr[:, :k] < 0
 
-    return user_plugins({"code": code})
+    return user_plugins({"code": code, "relay": _as_heard})
+
+
+def _as_heard(symbols: Any, noise: Any, points: Any) -> Any:
+    return symbols

@@ -15,16 +15,14 @@ import numpy as np
 from modem.arrays import Doubles, Reals
 from modem.errors import InputError
 from modem.notes import Kind, Note
-from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation
+from modem.phy.modulation.constellations import Constellation
 from modem.phy.soft_symbols import SoftSymbols
 from modem.plugins.plugin import Plugin, Plugins, projection
+from modem.plugins.symbols import for_user, probe_inputs
 
-_ERASED_NOISE = 1e6  # in place of infinity, which the user's arithmetic would turn into NaNs
 _SUREST = 1e6  # an LLR. Infinite ones are taken as this
 _LEAST_EVIDENCE = 16.0  # sure LLRs of each sign, or their worth in unsure ones, before a verdict
 _ALIKE = 0.8  # an agreement, from -1 to 1. Unrelated LLRs have 0
-_PROBE_SYMBOLS = 256
-_PROBE_NOISES = (0.03, 0.3)
 _PROBE_SHAPED = Constellation("16qam", entropy=3.5)
 
 BLANK_LLRS = Kind(
@@ -67,14 +65,9 @@ class _UserLlrs(Plugin):
 
     def probe(self) -> Iterator[float]:
         """Its LLRs for a spiral of symbols, with each constellation that it can take."""
-        steps = np.arange(_PROBE_SYMBOLS)
-        spiral = 1.5 * steps / _PROBE_SYMBOLS * np.exp(1j * steps)
-        constellations = list(map(Constellation, BITS_PER_SYMBOL))
-        for constellation in constellations + [_PROBE_SHAPED] * bool(self.asks_for):
-            for noise in _PROBE_NOISES:
-                symbols = SoftSymbols.in_noise(spiral.astype(np.complex64), noise)
-                with contextlib.suppress(InputError):
-                    yield projection(np.arcsinh(self._call(symbols, constellation)))
+        for symbols, constellation in probe_inputs([_PROBE_SHAPED] * bool(self.asks_for)):
+            with contextlib.suppress(InputError):
+                yield projection(np.arcsinh(self._call(symbols, constellation)))
 
     @classmethod
     def shape(cls, symbols: int, bits: int) -> tuple[int, ...]:
@@ -97,9 +90,7 @@ class _UserLlrs(Plugin):
         return BLANK_LLRS(kind=self.kind, name=self.name, values=values, meaning=self.meaning)
 
     def _call(self, symbols: SoftSymbols, constellation: Constellation) -> Doubles:
-        """The user gets copies in double precision, whose exponentials underflow far later."""
-        values = symbols.values.astype(complex)
-        noise = np.minimum(symbols.noise.astype(float), _ERASED_NOISE)
+        values, noise = for_user(symbols)
         points = np.array(constellation.points)
         result = self.called(values, noise, points, priors=np.array(constellation.chances))
         shape = self.shape(values.size, constellation.bits)

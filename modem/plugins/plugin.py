@@ -118,6 +118,13 @@ class Plugin(abc.ABC):
             raise InputError(f"{who} returned {bad:,} NaNs. {wanted}")
         return array
 
+    def finite(self, result: object, shape: tuple[int, ...], expected: str) -> np.ndarray:
+        """As `checked`, for symbols."""
+        symbols = self.checked(result, shape, expected, "iufc").astype(complex)
+        if bad := np.count_nonzero(np.isinf(symbols)):
+            raise InputError(f"the {self.kind} {self.name} returned {bad:,} infinite symbols")
+        return symbols
+
     @functools.cached_property
     def record(self) -> dict[str, Any]:
         """What a results folder keeps, to tell whether a later plug-in is the same one."""

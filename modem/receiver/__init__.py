@@ -6,7 +6,7 @@ Each stage has a file, takes values and returns a value:
     observe.py      those samples and a slot map  ->  the matched filter's output
     hypotheses.py   that  ->  estimates of the channel, the simplest first
                     (with perfect CSI only the true one: perfect.py, and told.py for kernels)
-    equalise.py     both  ->  each sender's soft symbols
+    equalise.py     both  ->  each sender's soft symbols (by a plug-in: own_equaliser.py)
     word.py         soft symbols  ->  an LLR a slot for "the relay sends"
     demap.py        soft symbols  ->  the LLRs of their bits
     combine.py      two paths' LLRs  ->  one packet's

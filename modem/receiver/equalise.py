@@ -7,11 +7,13 @@ import numpy as np
 from modem.arrays import Reals
 from modem.phy.modulation.constellations import Signal
 from modem.phy.soft_symbols import SoftSymbols
-from modem.phy.sync.equaliser import equalise_flat
+from modem.phy.sync.equaliser import Filtered, equalise_flat
 from modem.phy.sync.preamble_fit import phase_variance
 from modem.phy.taps.equation import equation_of
 from modem.phy.taps.lmmse import if_alone, lmmse
 from modem.phy.taps.model import CLEAR_SNR, Taps
+from modem.plugins.equaliser import UserEqualiser
+from modem.receiver import own_equaliser
 from modem.receiver.channel import FlatHypothesis, Hypothesis, TapsHypothesis
 from modem.receiver.observe import Observation
 
@@ -40,7 +42,9 @@ def equalise(observation: Observation, hypothesis: Hypothesis) -> dict[str, Equa
     if isinstance(hypothesis, FlatHypothesis):
         return {name: _flat(observation, hypothesis, name) for name in hypothesis.channels}
     symbols = hypothesis.symbols
-    if symbols is None:
+    if plugin := UserEqualiser.among(observation.layout.plugins):
+        symbols = own_equaliser.with_taps(plugin, hypothesis, observation.mixes_senders)
+    elif symbols is None:
         unknowns = hypothesis.observed.unknowns
         solution = lmmse(equation_of(hypothesis.observed, hypothesis.channel), unknowns)
         symbols = if_alone(solution, unknowns) if observation.mixes_senders else solution.symbols
@@ -50,15 +54,21 @@ def equalise(observation: Observation, hypothesis: Hypothesis) -> dict[str, Equa
 def _flat(observation: Observation, hypothesis: FlatHypothesis, sender: str) -> Equalised:
     own = observation.slot_map.senders[sender]
     channel = hypothesis.channels[sender]
+    plugin = UserEqualiser.among(observation.layout.plugins)
+
+    def soft(filtered: Filtered) -> SoftSymbols:
+        symbols = equalise_flat(filtered, channel)
+        return own_equaliser.with_one_tap(plugin, symbols, own) if plugin else symbols
+
     filtered = observation.filtered(sender)
-    equalised = Equalised(own.signal, equalise_flat(filtered, channel), channel.gain, channel.snr)
+    equalised = Equalised(own.signal, soft(filtered), channel.gain, channel.snr)
     if not hypothesis.has_carriers:
         lock = observation.locks[sender]
         carrier = OpenCarrier(filtered.times, (lock.phase.variance, lock.frequency.variance))
         equalised = equalised._replace(open_carrier=carrier)
     if own.turnaround_samples and own.cuts is None and observation.sampler.cut_samples:
         cut = observation.filtered(sender, all_cut=True)
-        equalised = equalised._replace(if_cut=equalise_flat(cut, channel))
+        equalised = equalised._replace(if_cut=soft(cut))
     return equalised
 
 

@@ -71,6 +71,7 @@ def lock_as_told(
     timing, levels, carrier = sync
     row = min(first_from(told, near - preamble.period // 2), told.frames.size - 1)
     frame = told.frames[row]
+    assert frame.origin + at * pulse.samples_per_symbol >= window.base
     heard = preamble.symbols_heard
     start_frame(timing, frame.origin, frame.delay + frame.drift * at)
     levels.gain = frame.gain

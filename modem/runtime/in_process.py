@@ -25,7 +25,7 @@ def stream(
 
 def run_in_process(job: Job, block_samples: int = BLOCK_SAMPLES, warm: bool = False) -> Outcome:
     """With `warm`, kernels are loaded first, so that the time reported is all streaming."""
-    if warm and job.scenario.receiver.csi == "perfect":  # no node of it can run alone
+    if warm and job.scenario.receiver.csi == "perfect":  # other kernels may read its frames
         run_in_process(rehearsal_of(job))
     elif warm:
         warm_up_link(job)

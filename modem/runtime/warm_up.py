@@ -7,6 +7,7 @@ import numpy as np
 from modem.plugins.kinds import for_rehearsal
 from modem.runtime.job import Job
 from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
+from modem.scenario.keys import changed
 
 
 def rehearsal_of(job: Job) -> Job:
@@ -16,8 +17,8 @@ def rehearsal_of(job: Job) -> Job:
 
 
 def warm_up(role: str, job: Job) -> None:
-    """Run a throwaway node for a moment."""
-    job = rehearsal_of(job)
+    """Run a throwaway node for a moment. Its frame is made up, so it has no channel to be told."""
+    job = replace(rehearsal_of(job), scenario=changed(job.scenario, {"receiver.csi": "estimated"}))
     silence = np.zeros(64, np.complex64)
     if role == "source":
         with SourceStage(job) as source:

@@ -157,7 +157,7 @@ class Waveform(Table):
 
 class RelayTable(Table):
     schedule: Annotated[Literal["sense", "announce", "coded"], Word] = "sense"
-    forwarding: Annotated[Literal["regenerate", "amplify", "decode"], Word] = "regenerate"
+    forwarding: Annotated[Literal["regenerate", "amplify", "decode", "user"], Word] = "regenerate"
     sense_symbols: Whole = Field(1, ge=1, le=64)
     turnaround_symbols: Annotated[Real, Field(ge=0, le=10000), _WHOLE_IF_SO, _AS_IT_IS] = 0
 

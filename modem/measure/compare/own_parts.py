@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from modem.errors import InputError
 from modem.frame.plugin_use import NO_CODE
+from modem.frame.refusals import RELAY_IN_COMPARISON
 from modem.measure.compare.search import Toolkit, finalists, toolkit_with
 from modem.phy.fec import RATES
 from modem.plugins.llrs import without_priors
@@ -26,6 +27,8 @@ def toolkit_for(
     shaping_otherwise: bool,
 ) -> Toolkit:
     """As `toolkit_with`. What a plug-in can't serve is left out for all schemes, or refused."""
+    if "relay" in plugins:
+        raise RELAY_IN_COMPARISON.error()
     no_shaping = without_priors(plugins)
     if shaping and no_shaping:
         raise InputError(

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from modem.errors import InputError, suggestion
-from modem.frame.plugin_use import acting, check_csi, check_paths
+from modem.frame.plugin_use import acting, check_csi, check_paths, relay_rule
 from modem.measure.rows import Row, measured_row, settings_text
 from modem.measure.streams import Batch, as_one_stream, draws_matter, reseeded
 from modem.plugins.kinds import as_text, names_of
@@ -103,7 +103,9 @@ class Design:
         with naming(labels):
             scenario = changed(scenario, chosen) if chosen else scenario
             check_csi(scenario, self.channels, self.plugins)
-            check_paths(scheme_with(scenario, self.plugins).layout, self.channels)
+            layout = scheme_with(scenario, self.plugins).layout
+            check_paths(layout, self.channels)
+            relay_rule(layout)
         spelt |= {axis: value_of(scenario, keys_of(axis)[0]) for axis in self.axes}
         return Point(spelt, scenario, self.channels, chosen, self.plugins)
 

@@ -9,7 +9,7 @@ import bisect
 import functools
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -95,6 +95,8 @@ class CodedLayout(Layout):
 
     On the air, pilots may lie between them.
     """
+
+    is_read_whole: ClassVar[bool] = True
 
     word: Word
     first_slot: int
