@@ -9,7 +9,7 @@ import numpy as np
 
 from modem.arrays import Reals
 from modem.phy.buffer import Window
-from modem.phy.modulation.constellations import Signal
+from modem.phy.modulation.constellations import EitherSignal, Signal
 from modem.phy.soft_symbols import SoftSymbols
 from modem.phy.sync.carrier_loop import adopt_frequency
 from modem.phy.sync.equaliser import Filtered, FlatChannel, equalise_flat
@@ -61,9 +61,12 @@ def flat_channels(observation: Observation, sender: str) -> Iterator[FlatChannel
     filtered = observation.filtered(sender)
     channel = flat_levels(observation, sender, filtered)
     lock = observation.locks[sender]
-    for carrier in _carriers(filtered, channel, lock, own.signal, own.busy):
+    signal, busy = own.signal, own.busy
+    is_shaped = signal.wanted.entropy is not None
+    if (fresh := observation.layout.fresh) and sender == "source" and own.chances is not None:
+        signal, busy, is_shaped = EitherSignal(signal.wanted, fresh.wanted), 1.0, False
+    for carrier in _carriers(filtered, channel, lock, signal, busy):
         guess = channel._replace(carrier=carrier)
-        is_shaped = own.signal.wanted.entropy is not None
         yield _on_grid(filtered, guess, own.signal) if is_shaped else guess
 
 

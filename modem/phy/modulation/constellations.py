@@ -142,3 +142,18 @@ class Signal:
     def cancels(self) -> bool:
         """Whether the other stream is the coarser, and so is decided and subtracted first."""
         return self.other is not None and self.other.spacing > self.wanted.spacing
+
+
+@dataclass(frozen=True)
+class EitherSignal(Signal):
+    """Each symbol is from one of the two constellations, with even odds."""
+
+    @property
+    def points(self) -> NDArray[np.complex128]:
+        assert self.other
+        return np.concatenate((self.wanted.points, self.other.points))
+
+    @property
+    def chances(self) -> Doubles:
+        assert self.other
+        return np.concatenate((self.wanted.chances, self.other.chances)) / 2

@@ -104,7 +104,9 @@ class CodedRelay(RelayNode):
         # In a transmission's first frame there is nothing to send, so nothing was missed.
         is_first = self._last_end == NEVER and np.array_equal(word.slots, self._words.first)
         self._sat_out += not is_first
-        return word.slots, self._reader.request(observation, word, hypothesis)
+        # Among fresh symbols, the word's carrier is too rough for the payload.
+        earlier = None if self._layout.fresh else hypothesis
+        return word.slots, self._reader.request(observation, word, earlier)
 
     def _overwrite_deaf_time(self, window: Window, word: Bits) -> None:
         """With silence: the relay's preamble, its slots, and the turnarounds."""
