@@ -28,43 +28,54 @@ def two_hop_bound(snr1: float, snr2: float) -> float:
     return cut_set_bound(snr1, snr2, 0.0)
 
 
-def cut_set_bound(snr1: float, snr2: float, snr3: float) -> float:
-    """The limit with a direct link of linear SNR `snr3`, when S and R share one power limit.
+def cut_set_bound(snr1: float, snr2: float, snr3: float, *, overlap: float = 1.0) -> float:
+    """The limit with a direct link of linear SNR `snr3`.
 
-    With C(x) = log2(1 + x), it is the maximum over p of the least of
+    While R sends, S has the share `overlap` of its power, and D hears it at F = overlap SNR3.
+    With C(x) = log2(1 + x), the limit is the maximum over p of the least of
 
-        (1 - p) C(SNR1 + SNR3) + p C(SNR3)          what R and D together hear of S,
-        (1 - p) C(SNR3) + p C(SNR2 + SNR3) + H(p)   what D hears of both, and the schedule,
-        C(SNR3 + p SNR2)                            what D's mean received power allows.
+        (1 - p) C(SNR1 + SNR3) + p C(F)          what R and D together hear of S,
+        (1 - p) C(SNR3) + p C(SNR2 + F) + H(p)   what D hears of both, and the schedule,
+        C((1 - p) SNR3 + p (SNR2 + F))           what D's mean received power allows.
 
-    SNR2 + SNR3 is what S and R reach by sending coherently with the best split of the power.
+    The powers of S and R add, as they do if the two are not phase-locked. SNR2 + SNR3 is also
+    the most that they reach coherently if they share one power limit, as in the paper.
     """
     snr1, snr2, snr3 = (within(snr, "a linear SNR", 0, _MAX_SNR) for snr in (snr1, snr2, snr3))
+    fresh_snr = within(overlap, "the source's share of its power", 0, 1) * snr3
     direct = capacity(snr3)
+    fresh = capacity(fresh_snr)
     broadcast = capacity(snr1 + snr3)
-    joint = capacity(snr2 + snr3)
+    joint = capacity(snr2 + fresh_snr)
 
     def least_cut(p: Doubles) -> Doubles:
-        from_source = (1 - p) * broadcast + p * direct
+        from_source = (1 - p) * broadcast + p * fresh
         to_destination = (1 - p) * direct + p * joint + _entropy(p)
-        return np.minimum(np.minimum(from_source, to_destination), capacity(snr3 + p * snr2))
+        by_power = capacity((1 - p) * snr3 + p * (snr2 + fresh_snr))
+        return np.minimum(np.minimum(from_source, to_destination), by_power)
 
     return maximise(least_cut)[1]
 
 
-def combining_rate(snr1: float, snr2: float, snr3: float) -> float:
-    """The limit of a fixed schedule, in which one node sends at a time and D combines.
+def combining_rate(snr1: float, snr2: float, snr3: float, *, overlap: float = 0.0) -> float:
+    """The limit of decode-and-forward with a fixed schedule, in which D combines.
 
-    R decodes after 1 / C1 symbols for each bit, and must add what D then lacks. That gives
-    C1 C2 / (C1 + C2 - C3), unless the direct path alone carries more.
+    It is the paper's Lemma 4 with no correlation, and F as in `cut_set_bound`. R listens for the
+    share t of the time at which these two are equal, unless the direct path alone carries more:
 
-    >>> round(combining_rate(10, 10, 10**-0.2), 2)
-    1.93
+        t C(SNR1) + (1 - t) C(F),   t C(SNR3) + (1 - t) C(SNR2 + F)
+
+    With one sender at a time, that is C1 C2 / (C1 + C2 - C3).
+
+    >>> [round(combining_rate(10, 10, 10**-0.2, overlap=share), 2) for share in (0, 1)]
+    [1.93, 2.1]
     """
-    first, second, direct = (float(capacity(snr)) for snr in (snr1, snr2, snr3))
-    if direct >= min(first, second):
+    snrs = snr1, snr3, overlap * snr3, snr2 + overlap * snr3
+    first, direct, fresh, joint = (float(capacity(snr)) for snr in snrs)
+    if direct >= min(first, joint):
         return direct
-    return first * second / (first + second - direct)
+    listening = (joint - fresh) / (joint - fresh + first - direct)
+    return listening * first + (1 - listening) * fresh
 
 
 def noiseless_bound(symbols: int) -> float:

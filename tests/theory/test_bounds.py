@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import bernoulli
 
 from modem.errors import InputError
-from modem.theory.bounds import cut_set_bound, noiseless_bound, two_hop_bound
+from modem.theory.bounds import combining_rate, cut_set_bound, noiseless_bound, two_hop_bound
 from modem.theory.decode_forward import decode_forward_rate
 from modem.theory.gain import relay_rates
 from modem.theory.rates import sensed_rate, signal_time_rate, two_hop_rate
@@ -59,3 +59,26 @@ def test_streams_that_do_not_interfere_pass_the_limit_with_no_time_bits():
     rates = relay_rates(30, kappa=0.75, a=2, resolution=1e9)
     assert rates.signal_time > rates.cut_set_bound
     assert rates.gain == pytest.approx(relay_rates(30, kappa=0.75, a=2).gain, abs=0.015)
+
+
+def test_a_source_that_is_silent_while_the_relay_sends_has_a_lower_bound():
+    snr1, snr2, snr3 = 10, 10, 2.5
+    cuts = [
+        (1 - P) * np.log2(1 + snr1 + snr3),
+        (1 - P) * np.log2(1 + snr3) + P * np.log2(1 + snr2) + ENTROPY,
+        np.log2(1 + (1 - P) * snr3 + P * snr2),
+    ]
+    silent = cut_set_bound(snr1, snr2, snr3, overlap=0)
+    assert silent == pytest.approx(np.min(cuts, axis=0).max(), rel=1e-4)
+    assert silent < 0.95 * cut_set_bound(snr1, snr2, snr3)
+
+
+@pytest.mark.parametrize("overlap", [0, 0.3, 1])
+def test_the_conventional_limit_is_lemma_4_with_no_correlation_and_within_its_bound(overlap):
+    for snr1, snr2, snr3 in 10 ** np.random.default_rng(6).uniform(-2, 3, (20, 3)):
+        at_relay = P * np.log2(1 + snr1) + (1 - P) * np.log2(1 + overlap * snr3)
+        at_destination = P * np.log2(1 + snr3) + (1 - P) * np.log2(1 + snr2 + overlap * snr3)
+        best = max(np.minimum(at_relay, at_destination).max(), np.log2(1 + snr3))
+        limit = combining_rate(snr1, snr2, snr3, overlap=overlap)
+        assert limit == pytest.approx(best, rel=1e-3)
+        assert limit <= cut_set_bound(snr1, snr2, snr3, overlap=overlap) * (1 + 1e-9)
