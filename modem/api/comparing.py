@@ -1,6 +1,7 @@
 """The job of `modem compare` and `modem.compare`."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from modem.api.levels import swept_hop
@@ -20,8 +21,15 @@ from modem.measure.compare.runner import (
     run_comparison,
 )
 from modem.measure.rows import Row
-from modem.scenario.keys import changed
+from modem.notes import Kind
+from modem.scenario.keys import changed, sets_orthogonal
+from modem.scenario.model import Scenario
 from modem.schemes import layout_of
+
+ONE_SENDER = Kind(
+    "direct.orthogonal = true is set, so the gain is for one sender at a time. The paper's "
+    "baseline is stronger, since its source sends in both phases: unset the key to try both"
+)
 
 
 def compare_job(
@@ -47,6 +55,7 @@ def compare_job(
         check_used([layout_of(scenario)], {"equaliser": setup.plugins["equaliser"]})
     hop = swept_hop(hop, setup, scenario, warn)
     toolkit = toolkit_for(setup.plugins, modulations, codes, schedules, shaping, held_shaping(out))
+    toolkit = replace(toolkit, orthogonal=_orthogonal_values(scenario, warn))
     check_files(reads=setup.files(), writes=_outputs(out))
     question = Question(scenario, snrs_db, toolkit, hop, frames, setup.channels, setup.plugins)
     for note in unused_channel_keys(scenario, setup.settings):
@@ -65,6 +74,18 @@ def compare_job(
 
     draw_comparison(out, out, Look())
     return rows
+
+
+def _orthogonal_values(scenario: Scenario, warn: Warn) -> list[bool]:
+    """Both, where the destination hears the source, unless the user has chosen."""
+    direct = scenario.direct
+    if direct.zeta != 1 or direct.interference == "ideal":
+        return [True]
+    if not sets_orthogonal(scenario):
+        return [True, False]
+    if direct.orthogonal:
+        warn(ONE_SENDER())
+    return [direct.orthogonal]
 
 
 def _outputs(folder: Path) -> Iterator[JobFile]:

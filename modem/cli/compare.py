@@ -114,7 +114,7 @@ def print_tables(rows: list[Row]) -> None:
     formulas = {
         "paper_rate": "the paper's formula",
         "conventional_limit": "Shannon limit, conventional",
-        "upper_bound": "bound for any modem",
+        "upper_bound": "cut-set bound",
     }
     _print_settings(rows)
     show("Measured goodput, in user bits a symbol, with 95 % intervals:", goodputs, _estimate)
@@ -128,16 +128,32 @@ def print_tables(rows: list[Row]) -> None:
 
 def _print_settings(rows: list[Row]) -> None:
     """A line for each winner, since three of them would not fit side by side."""
-    lines = [
-        [f"{row['snr_db']:g}", name.replace("_", "-"), _settings(row, f"{name}_settings")]
+    winners = [
+        (row, name)
         for row in rows
         for name in ("signal_time", "conventional", "direct")
         if row.get(f"{name}_settings")
     ]
-    if lines:
-        print("The best settings found:")
-        console().print(table(["dB", "link", "settings"], lines))
+    if not winners:
+        return
+    lines = [
+        [f"{row['snr_db']:g}", name.replace("_", "-"), _settings(row, f"{name}_settings")]
+        for row, name in winners
+    ]
+    print("The best settings found:")
+    console().print(table(["dB", "link", "settings"], lines))
+    print()
+    if "source_destination_snr_db" in rows[0]:
+        lines = [_senders(row, name) for row, name in winners]
+        print("Who sends when, and each node's mean power as a share of its limit:")
+        console().print(table(["dB", "link", "direct.orthogonal", "source", "relay"], lines))
         print()
+
+
+def _senders(row: Row, name: str) -> list[str]:
+    orthogonal = "-" if name == "direct" else str(row[f"{name}_orthogonal"]).lower()
+    energies = (_number(row, f"{name}_{node}_energy") for node in ("source", "relay"))
+    return [f"{row['snr_db']:g}", name.replace("_", "-"), orthogonal, *energies]
 
 
 def _has_failed(row: Row, name: str) -> bool:

@@ -39,6 +39,7 @@ class SlotUse(enum.Enum):
 
     ALL = enum.auto()  # a burst
     OWN = enum.auto()  # half of them, and it is deaf in the others: the coded schedule's relay
+    BESIDE = enum.auto()  # the same, where the source sends fresh symbols in the others
     KNOWN = enum.auto()  # half of them, and it knows which: its destination
     UNKNOWN = enum.auto()  # half of them, and it is reading the word to find out which
 
@@ -106,11 +107,12 @@ def _sinrs(taps: Complexes, slots: SlotUse) -> tuple[Doubles, Doubles]:
     matrix = taps[..., np.subtract.outer(ring, ring)]
     counted = np.ones(taps.shape)
     powers = counted / 2 if slots is SlotUse.UNKNOWN else counted
-    if slots in (SlotUse.OWN, SlotUse.KNOWN):
+    if slots in (SlotUse.OWN, SlotUse.BESIDE, SlotUse.KNOWN):
         orders = _spread_points(taps.size // _RING, range(_RING)).argsort(axis=1)
-        counted = powers = counted * (orders % 2).reshape(taps.shape)
+        counted = counted * (orders % 2).reshape(taps.shape)
+        powers = np.ones(taps.shape) if slots is SlotUse.BESIDE else counted
     matrix = matrix * np.sqrt(powers)[..., None, :]
-    if slots is SlotUse.OWN:
+    if slots in (SlotUse.OWN, SlotUse.BESIDE):
         matrix *= counted[..., None]
     errors = np.linalg.inv(np.eye(_RING) + matrix.conj().swapaxes(-1, -2) @ matrix)
     sinrs = 1 / np.diagonal(errors, axis1=-2, axis2=-1).real - 1

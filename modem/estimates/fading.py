@@ -6,6 +6,7 @@ is good enough to start a search. So nothing from here may be shown unless the l
 
 import bisect
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -55,7 +56,8 @@ def slot_gains(scenario: Scenario, name: str) -> tuple[float, float]:
     if not _echoes_or_moves(getattr(scenario, name)):
         return 1.0, 1.0
     burst = fading_of(scenario, name).mean
-    payload = _equivalent(scenario, name, "OWN" if name == PATHS[0] else "KNOWN")
+    at_relay = "OWN" if scenario.direct.orthogonal else "BESIDE"
+    payload = _equivalent(scenario, name, at_relay if name == PATHS[0] else "KNOWN")
     return payload.mean / burst, _equivalent(scenario, name, "UNKNOWN").mean / burst
 
 
@@ -73,7 +75,8 @@ def _equivalent(scenario: Scenario, name: str, slots: str) -> Fading:
 
 def paths_of(scenario: Scenario, combining: bool) -> Paths:
     first, second, direct = (fading_of(scenario, name) for name in PATHS)
-    return Paths(first, second, direct if combining else None)
+    overlap = scenario.direct.overlap
+    return Paths(first, second, direct if combining or overlap else None, combining, overlap)
 
 
 def fades(scenario: Scenario) -> bool:
@@ -84,8 +87,8 @@ def fades(scenario: Scenario) -> bool:
 def outage(scenario: Scenario, layout: Layout) -> float | None:
     """For this frame's bits and symbols, with Gaussian codebooks. No code's FER is much lower.
 
-    A word is taken to be read without error. None where the source sends two streams, where the
-    relay repeats its symbols, or where a path echoes or moves.
+    A word is taken to be read without error. None where the source sends two streams or fresh
+    symbols, where the relay repeats its symbols, or where a path echoes or moves.
     """
     if not is_flat(scenario):
         return None
@@ -114,8 +117,13 @@ def curve_of(constellation: Constellation) -> Curve:
     return Curve(np.interp(CURVE_DB, known_db, bits) + 1e-9 * np.arange(CURVE_DB.size))
 
 
+def least_snr(works: Callable[[float], bool]) -> float:
+    """For something that `works` from some SNR up. Infinite if it never does."""
+    snrs = (10 ** (_SEARCHED_DB / 10)).tolist()
+    at = bisect.bisect_left(snrs, True, key=works)
+    return float(snrs[at]) if at < len(snrs) else math.inf
+
+
 def chance_above(path: Fading, works: Callable[[float], bool]) -> float:
     """The chance that the path is strong enough for something that `works` from some SNR up."""
-    snrs = 10 ** (_SEARCHED_DB / 10)
-    at = bisect.bisect_left(snrs.tolist(), True, key=works)
-    return float(1 - path.below(snrs[at])) if at < snrs.size else 0.0
+    return float(1 - path.below(least_snr(works)))

@@ -11,7 +11,9 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from modem.estimates.fading import fading_of
+import numpy as np
+
+from modem.estimates.fading import chance_above, fading_of, least_snr
 from modem.frame.layout import CodeChoice, Layout
 from modem.phy.fec.tcm import STATES
 from modem.phy.modulation.constellations import Constellation, Signal
@@ -25,6 +27,7 @@ from modem.theory.error_rates import (
 )
 
 AFFORDABLE = 0.003  # the log loss at which a code's rate is worth about as much as its losses
+EVEN_ODDS = math.log(2)  # a log loss
 # With less information on a burst's phase, noise often gives a stronger tone than the carrier does.
 _LEAST_ON_PHASE = 600
 _WITHIN_PEAK = 0.7  # of its width: folding's error must be less, for the grid to sharpen it
@@ -42,6 +45,10 @@ class Snrs(NamedTuple):
     def less(self, *margins_db: float) -> "Snrs":
         return Snrs(*(snr / 10 ** (db / 10) for snr, db in zip(self, margins_db, strict=True)))
 
+    def overlapped(self, share: float) -> "Snrs":
+        """With fresh symbols of that share of the source's power as noise on the second hop."""
+        return self._replace(second=self.second / (1 + share * self.direct))
+
 
 class Prediction(NamedTuple):
     fer: float
@@ -58,9 +65,12 @@ def predict(
     layout: Layout, snrs: Snrs, wrong_word: float = 0.0, derailing: float = 0.0
 ) -> Prediction:
     """`wrong_word` is the log loss of any wrong slot, and `derailing` of one that ruins more."""
-    payload_log_loss, payload_ber = _payload(layout, snrs.first, snrs.second)
+    payload_log_loss, payload_ber = _payload(layout, snrs)
     direct_log_loss = direct_ber = 0.0
-    if layout.direct_bits and (direct := layout.signals.source_at_destination):
+    if layout.fresh:
+        direct_log_loss = fresh_log_loss(layout, snrs.direct)
+        direct_ber = uncoded_ber(layout.fresh, snrs.direct)
+    elif layout.direct_bits and (direct := layout.signals.source_at_destination):
         direct_log_loss = hop_log_loss(direct, snrs.direct, layout.direct_code, layout.direct_bits)
         direct_ber = uncoded_ber(direct, snrs.direct)
     log_loss = wrong_word + payload_log_loss + direct_log_loss
@@ -71,6 +81,46 @@ def predict(
     )
     goodput = math.exp(-log_loss) * layout.error_free_goodput
     return Prediction(-math.expm1(-log_loss), wrong_bits / layout.packet_bits, goodput)
+
+
+def overlap_of(layout: Layout) -> float:
+    """The source's power while the relay sends, as a share of its limit."""
+    return layout.fresh.wanted.share if layout.fresh else 0.0
+
+
+def relayed_log_loss(layout: Layout, snrs: Snrs) -> float:
+    return _payload(layout, snrs)[0]
+
+
+def fresh_log_loss(layout: Layout, direct_snr: float) -> float:
+    """Of the fresh symbols, if there are any, once the relay's are cancelled."""
+    if not layout.fresh:
+        return 0.0
+    signal = Signal(replace(layout.fresh.wanted, share=1.0))
+    snr = direct_snr * overlap_of(layout)
+    return hop_log_loss(signal, snr, layout.direct_code, layout.direct_bits)
+
+
+def least_direct_snr(layout: Layout) -> float:
+    """From which the fresh symbols arrive."""
+    return least_snr(lambda snr: fresh_log_loss(layout, snr) < EVEN_ODDS) if layout.fresh else 0.0
+
+
+def chance_at_destination(
+    scenario: Scenario, layout: Layout, works: Callable[[float], bool]
+) -> float:
+    """Under fading, that the relay's payload and any fresh symbols arrive, if the relay sends.
+
+    The payload `works` from some SINR up. That is SNR2 / (1 + overlap SNR3), and SNR3 more where
+    the relay repeats the source's symbols.
+    """
+    second, direct = (fading_of(scenario, path) for path in PATHS[1:])
+    if not (layout.fresh or layout.repeats):
+        return chance_above(second, works)
+    snrs, chances = direct.quadrature()
+    lacking = np.maximum(least_snr(works) - layout.repeats * snrs, 0)
+    arrives = 1 - second.below(lacking * (1 + overlap_of(layout) * snrs))
+    return float(arrives @ (chances * (snrs >= least_direct_snr(layout))))
 
 
 def log_loss_of(chance: float) -> float:
@@ -165,21 +215,24 @@ def end_to_end_rate(layout: Layout, snrs: Snrs) -> str:
 
     def works(rate: str) -> bool:
         coded = replace(layout, first_code=layout.first_code._replace(rate=rate))
-        return _payload(coded, snrs.first, snrs.second)[0] < AFFORDABLE
+        return _payload(coded, snrs)[0] < AFFORDABLE
 
     return highest_rate(works)
 
 
-def _payload(layout: Layout, first_snr: float, second_snr: float) -> tuple[float, float]:
-    """The payload's log loss, and its uncoded BER."""
+def _payload(layout: Layout, snrs: Snrs) -> tuple[float, float]:
+    """The payload's log loss, and its uncoded BER. Two copies of a symbol add their SNRs."""
     first, second, _ = layout.signals
     if first is None or second is None:
         return 0.0, 0.0
     code = layout.first_code
     bits = layout.payload_bits
+    first_snr, second_snr, direct_snr = snrs.overlapped(overlap_of(layout))
+    overheard_snr = direct_snr if layout.repeats else 0.0
     if layout.amplifies:
-        snr = first_snr * second_snr / (first_snr + second_snr + 1)
+        snr = first_snr * second_snr / (first_snr + second_snr + 1) + overheard_snr
         return hop_log_loss(second, snr, code, bits), uncoded_ber(second, snr)
+    second_snr += overheard_snr
     p1 = uncoded_ber(first, first_snr)
     p2 = uncoded_ber(second, second_snr)
     ber = p1 + p2 - 2 * p1 * p2

@@ -90,7 +90,7 @@ class Split(NamedTuple):
         )
 
     def log_loss(self, snrs: Snrs) -> float:
-        """At the destination, if the relay sends."""
+        """At the destination, if the relay sends. `snrs.second` is its SINR."""
         overheard = self.source.bits * bit_information(self.source, snrs.direct)
         relayed = self.relay.bits * bit_information(self.relay, snrs.second)
         relayed *= self.relay_symbols / self.source_symbols
@@ -108,14 +108,20 @@ class Split(NamedTuple):
         low, high = (1, step) if fails(_RATES[step]) else (step, len(_RATES))
         return _RATES[bisect.bisect_left(_RATES, True, low, high, key=fails) - 1]
 
-    def arrival_chances(self, scenario: Scenario) -> tuple[float, float]:
-        """Under fading, that the source's part is enough for the destination, and that both are."""
+    def arrival_chances(self, scenario: Scenario, least_direct_snr: float) -> tuple[float, float]:
+        """Under fading, that the source's part is enough for the destination, and that both are.
+
+        Fresh symbols must arrive too, which they do from `least_direct_snr` up.
+        """
         needed = _least(self.source.bits, lambda bits: self.frame_error(bits) < 0.5)
         relay_symbols = self.relay_symbols / self.source_symbols
-        load = Load(needed, needed / self.worth, relay_symbols, self.overheard_share)
+        load = Load(
+            needed, needed / self.worth, relay_symbols, self.overheard_share, least_direct_snr
+        )
         paths = paths_of(scenario, combining=True)
         assert paths.direct
-        alone = 1 - paths.direct.below(curve_of(self.source).snr_for(needed))
+        enough = max(float(curve_of(self.source).snr_for(needed)), least_direct_snr)
+        alone = 1 - paths.direct.below(enough)
         lost = relay_outage(paths, load, curve_of(self.source), curve_of(self.relay))
         return float(alone), float(1 - lost)
 

@@ -67,7 +67,7 @@ def comparison_figure(stored: Path, look: Look) -> Figure:
     curves = {name: title for name, title in titles.items() if was_searched(name)}
     with look.figure(1.35 if look.paper else 1.0) as figure:
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-        limit("upper_bound", "upper bound for any modem", color="black")
+        limit("upper_bound", "cut-set bound", color="black")
         limit("conventional_limit", "Shannon limit, conventional", color=colours[1], linestyle=":")
         if len(curves) < 2:
             limit("paper_rate", "the paper's formula for its slots", color="grey", linestyle="-.")

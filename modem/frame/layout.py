@@ -300,9 +300,7 @@ class LinkFormat:
         path = scenario.source_destination
         self.fresh = None
         if not scenario.direct.orthogonal:
-            self.fresh = Signal(
-                constellation_of(path, 10 ** (scenario.direct.overlap_power_db / 10))
-            )
+            self.fresh = Signal(constellation_of(path, scenario.direct.overlap))
         name = fec.code if mixed or self.fresh else "none"
         rate = (path.rate if self.fresh else None) or fec.rate
         self.direct_code = code_for(fec, name, rate, constellation_of(path))

@@ -76,6 +76,8 @@ def choose(scenario: Scenario, kept: Collection[str], trials: Trials) -> Choice:
     except InputError:
         if not ways:
             raise
+    if ways:
+        own = [each for each in own if not scheme_of(each).depends_on_luck()]
     doubts = Doubts.about(link, kind_of(link), trials)
     reliable = None if fades(link) else most_reliable(trials, ways, doubts, own)
     best = reliable or _most_goodput(trials, ways, doubts, own, fades(link))

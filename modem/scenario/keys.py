@@ -77,6 +77,11 @@ def differences(first: Scenario, second: Scenario) -> list[str]:
     return [key for key in KEYS if key != "description" and one.get(key) != other.get(key)]
 
 
+def sets_orthogonal(scenario: Scenario) -> bool:
+    """Whether `direct.orthogonal` was given. A comparison tries both values where it was not."""
+    return "orthogonal" in scenario.direct.model_fields_set
+
+
 def changed(scenario: Scenario, settings: Mapping[str, object]) -> Scenario:
     """A copy with some dotted keys set. None puts a key back to its default.
 
@@ -84,6 +89,8 @@ def changed(scenario: Scenario, settings: Mapping[str, object]) -> Scenario:
     others.
     """
     tables = as_tables(scenario)
+    if not sets_orthogonal(scenario):
+        del tables["direct"]["orthogonal"]
     settings = spelt_out(settings)
     for key in settings:
         table, _, name = key.rpartition(".")

@@ -204,6 +204,11 @@ class Direct(Table):
     orthogonal: bool = True
     overlap_power_db: Real = Field(0.0, ge=-30, le=0)
 
+    @property
+    def overlap(self) -> float:
+        """The source's power while the relay sends, as a share of its limit."""
+        return 0.0 if self.orthogonal else 10 ** (self.overlap_power_db / 10)
+
 
 class Path(Table):
     """What lies between one transmitter and one receiver."""

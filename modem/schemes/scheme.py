@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 from modem.arrays import Bits
 from modem.estimates.fading import chance_above, fades, fading_of, is_flat
-from modem.estimates.prediction import Prediction, Snrs, snrs_of
+from modem.estimates.prediction import Prediction, Snrs, chance_at_destination, snrs_of
 from modem.frame.layout import CodeChoice, Layout
 from modem.notes import Note
 from modem.phy.modulation.constellations import Constellation
@@ -50,6 +50,12 @@ class SearchSpec(NamedTuple):
     combining: bool
     most_word_rate: float = 1.0  # where trials have shown that its estimate is too high
 
+    @property
+    def sinrs(self) -> Snrs:
+        """`snrs`, with fresh symbols as noise on the second hop. No margin makes those weaker."""
+        noise = 1 + self.link.direct.overlap * snrs_of(self.link).direct
+        return self.snrs._replace(second=self.snrs.second / noise)
+
 
 class Referee(Protocol):
     """Counts the relay's mistakes. It is part of the error counter, and knows what was sent."""
@@ -73,6 +79,7 @@ class Scheme(ABC):
     surer_word: ClassVar[str] = ""  # what a user can do to make its word easier to read
     has_word_rate: ClassVar[bool] = False
     may_combine: ClassVar[bool] = False
+    may_overlap: ClassVar[bool] = False  # its source may send while its relay does
     may_shape: ClassVar[bool] = False
     reach: ClassVar[float] = 0.1  # how far behind a hop's best rate, in nepers, options are tried
 
@@ -97,11 +104,22 @@ class Scheme(ABC):
         """An estimate under block fading: that each hop is above the SNR from which it works."""
 
         def works(first: float, second: float) -> bool:
-            return self.predict(Snrs(first, second, _UNHEARD)).fer < 0.5
+            return self.relayed_fer(Snrs(first, second, _UNHEARD)) < 0.5
 
-        first, second = (fading_of(self.scenario, hop) for hop in HOPS)
+        first = fading_of(self.scenario, HOPS[0])
         reaches_relay = chance_above(first, lambda snr: works(snr, _FLAWLESS))
-        return reaches_relay * chance_above(second, lambda snr: works(_FLAWLESS, snr))
+        onward = chance_at_destination(
+            self.scenario, self.layout, functools.partial(works, _FLAWLESS)
+        )
+        return reaches_relay * onward
+
+    def relayed_fer(self, snrs: Snrs) -> float:
+        """Of all but the fresh symbols."""
+        return self.predict(snrs).fer
+
+    def depends_on_luck(self) -> bool:
+        """Whether one lost packet may end the link, which a short trial would not show."""
+        return False
 
     @functools.cached_property
     def expected_goodput(self) -> float:
@@ -124,6 +142,13 @@ class Scheme(ABC):
     def rates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Settings]:
         """The rates that suit the link's own frame, where they are not just the options'."""
         yield {}
+
+    @staticmethod
+    def time_bits_per_slot(
+        first: HopOption, second: HopOption, fresh: Constellation, spec: SearchSpec
+    ) -> float:
+        """About how many its word can carry beside those fresh symbols."""
+        return 0.0
 
     def referee(self) -> Referee | None:
         return None

@@ -143,9 +143,9 @@ def test_with_a_direct_path_it_combines_and_tries_that_path_alone(tmp_path):
     assert (row["source_relay_snr_db"], row["source_destination_snr_db"]) == pytest.approx(
         (10.02, 4), abs=0.01
     )
-    assert row["conventional_settings"].endswith("combining")
+    assert "combining, fresh" in row["conventional_settings"]
     assert 1.3 < row["direct_goodput"] < row["conventional_goodput"] < row["conventional_limit"]
-    assert row["conventional_limit"] == pytest.approx(2.34, abs=0.01)
+    assert row["conventional_limit"] == pytest.approx(2.704, abs=0.01)
     assert row["gain_direct"] == pytest.approx(row["coded_goodput"] / row["direct_goodput"])
     assert modem.load_scenario(tmp_path / row["direct_file"]).direct.zeta == 0
     with pytest.raises(modem.InputError, match="or none of it"):

@@ -1,8 +1,9 @@
 """The measurements behind docs/three-nodes.md: prints its tables and redraws its figures.
 
-    python tools/studies/study_three_nodes.py DIR [points diversity fading map]
+    python tools/studies/study_three_nodes.py DIR [PART ...]
 
-All of them take about an hour of one core. Results that DIR holds are not measured again.
+The parts are points, orthogonal, paper, mobile, diversity, fading, dynamic and map. All of them
+take about an hour of one core. Results that DIR holds are not measured again.
 """
 
 import itertools
@@ -13,26 +14,71 @@ from pathlib import Path
 import numpy as np
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
-from study_pay import CODED, FIGURES, ONE_SAMPLE, compared, interval, line, number
+from study_pay import CODED, FIGURES, ONE_SAMPLE, QUICK, compared, interval, line, number
 
 import modem
 from modem.figures.style import COLOURS, new_figure, save_figure
+from modem.theory.outage import Fading, Paths, best_fixed_rates, dynamic_rate
 
 RAYLEIGH = {"fading": "rayleigh", "source_destination.fading": "rayleigh"}
 CONTENDERS = {"direct": "direct path alone", "conventional": "conventional", "coded": "coded"}
+FADED_SNRS_DB = (10, 16, 22)
+PAPERS_GEOMETRIES = ((0.35, 2), (0.75, 2), (0.75, 1.5))  # kappa and a
+FEW_FRAMES = 200
 MAP_SNR_DB = 5
 PLACES = (0.1, 0.3, 0.5, 0.7, 0.9)
 EXPONENTS = (2, 3, 4)
 TIE = 0.02  # a lead that is smaller is within the search's own error
 
 
-def points(root: Path) -> None:
+def points(root: Path, orthogonal: bool | None = None) -> None:
     for snr_db, weaker_db in itertools.product((10, 18), (12, 9, 6)):
         settings = {"direct.zeta": 1, "source_destination.snr_db": snr_db - weaker_db}
-        (row,) = compared(root / f"points {snr_db} {weaker_db}", settings, snr_db, **CODED)
+        settings |= {"direct.orthogonal": orthogonal} | ONE_SAMPLE
+        folder = root / f"{'orthogonal' if orthogonal else 'points'} {snr_db} {weaker_db}"
+        (row,) = compared(folder, settings, snr_db, **QUICK)
         goodputs = (number(row, f"{name}_goodput") for name in CONTENDERS)
         limit = f"{row['conventional_limit']:.2f}"
         line(snr_db, weaker_db, *goodputs, limit, interval(row, "gain_best"))
+        print_winners(row)
+
+
+def print_winners(row: dict) -> None:
+    for name in ("conventional", "coded"):
+        energies = (number(row, f"{name}_{node}_energy", 2) for node in ("source", "relay"))
+        line("", name, row[f"{name}_settings"], *energies, row[f"{name}_frames_ok"])
+
+
+def paper(root: Path) -> None:
+    """The paper's baseline may leave the relay out, so it is the better of two contenders."""
+    for kappa, a in PAPERS_GEOMETRIES:
+        settings = {"direct.zeta": 1, "geometry.kappa": kappa, "geometry.a": a} | ONE_SAMPLE
+        folder = root / f"paper {kappa} {a}"
+        for row in compared(folder, settings, (0, 10), frames=FEW_FRAMES, **CODED):
+            claimed = modem.relay_rates(row["snr_db"], kappa=kappa, a=a).gain
+            goodputs = (number(row, f"{name}_goodput") for name in CONTENDERS)
+            is_relayed = (row["conventional_goodput"] or 0) > row["direct_goodput"]
+            measured = interval(row, "gain_best" if is_relayed else "gain_direct")
+            line(kappa, a, row["snr_db"], f"{claimed:.2f}", *goodputs, measured)
+            print_winners(row)
+
+
+def mobile(root: Path) -> None:
+    """Three paths that echo and move, and a relay that takes time to switch."""
+    path = {"snr_db": 13, "multipath": "tdl-a", "delay_spread_symbols": 0.3, "doppler": 1e-3}
+    settings = {"source_destination": path, "direct.zeta": 1, "relay.turnaround_symbols": 0.25}
+    (row,) = compared(root / "mobile", settings, 25, "mobile", frames=FEW_FRAMES, **CODED)
+    line(*(interval(row, f"{name}_goodput") for name in CONTENDERS), interval(row, "gain_best"))
+    print_winners(row)
+
+
+def dynamic(root: Path) -> None:
+    """Ideal codes on two Rayleigh hops, with fixed halves and with dynamic decode-and-forward."""
+    for snr_db in FADED_SNRS_DB:
+        hop = Fading(10 ** (snr_db / 10), 0.0)
+        fixed = best_fixed_rates(Paths(hop, hop)).goodput
+        rate = dynamic_rate(hop, hop)
+        line(snr_db, f"{fixed:.3f}", f"{rate:.3f}", f"{rate / fixed:.2f}")
 
 
 def diversity(root: Path) -> None:
@@ -58,7 +104,7 @@ def diversity(root: Path) -> None:
 def fading(root: Path) -> None:
     """`compare` over two Rayleigh hops, and a grid of rates that meets one set of fades."""
     settings = {"fading": "rayleigh"} | ONE_SAMPLE
-    for row in compared(root / "fading", settings, (10, 16, 22), **CODED):
+    for row in compared(root / "fading", settings, FADED_SNRS_DB, **CODED):
         goodputs = (f"{row[f'{name}_goodput']:.3f}" for name in ("conventional", "coded"))
         limit = f"{row['conventional_limit']:.3f}"
         line(row["snr_db"], *goodputs, limit, interval(row, "gain_best"))
@@ -123,7 +169,9 @@ def map_of_winners(root: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"points": points, "diversity": diversity, "fading": fading, "map": map_of_winners}
+    parts = {"points": points, "orthogonal": lambda root: points(root, orthogonal=True)}
+    parts |= {"paper": paper, "mobile": mobile, "diversity": diversity, "fading": fading}
+    parts |= {"dynamic": dynamic, "map": map_of_winners}
     if len(sys.argv) < 2 or set(sys.argv[2:]) - parts.keys():
         sys.exit(__doc__)
     for part in sys.argv[2:] or parts:

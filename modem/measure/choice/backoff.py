@@ -6,7 +6,8 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
-from modem.estimates.fading import is_flat
+from modem.estimates.fading import fades, is_flat
+from modem.frame.layout import splits_codeword
 from modem.measure.choice.trials import Trials
 from modem.scenario.model import HOPS, Scenario
 from modem.schemes.scheme import Scheme, SearchSpec
@@ -52,8 +53,9 @@ class Doubts(NamedTuple):
         has_own_parts = bool(trials.channels or trials.plugins)
         is_uneven = has_own_parts or link.direct.zeta == 1
         first, second = (getattr(link, hop).model_dump(exclude=_CHOSEN) for hop in HOPS)
+        repeats = link.direct.combining and not splits_codeword(link)  # fades cost it less
         return cls(
-            may_be_better=has_own_parts or not is_flat(link),
+            may_be_better=has_own_parts or not is_flat(link) or (repeats and fades(link)),
             word=kind.has_word_rate and is_uneven,
             one_hop=kind.paths == HOPS and (is_uneven or first != second),
         )

@@ -1,5 +1,6 @@
 """One hop's best modulations, shaping and codes, by estimates."""
 
+import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -97,6 +98,14 @@ class HopSearch(NamedTuple):
             elif name != "tcm":
                 rates = [self.rate] if self.rate in RATES[name] else RATES[name]
                 yield from (option(name, str(rate)) for rate in rates)
+
+
+@functools.lru_cache(maxsize=256)
+def ranked_options(
+    hop: HopSearch, constellations: tuple[Constellation, ...], shapes: bool
+) -> tuple[HopOption, ...]:
+    ranked = hop.ranked(constellations)
+    return tuple(hop.with_shaping(ranked) if shapes else ranked)
 
 
 def _shaped_constellations(plain: Constellation) -> Iterator[Constellation]:

@@ -1,7 +1,6 @@
 """The modulations, shaping and rates that estimates propose for a scenario's own frame."""
 
 import contextlib
-import functools
 import itertools
 import math
 import operator
@@ -14,8 +13,9 @@ from modem.estimates.prediction import Snrs, end_to_end_rate
 from modem.frame.layout import constellation_of, splits_codeword
 from modem.frame.shaping import suits_shaping
 from modem.measure.choice.backoff import Backoff, Proposer, proposer
+from modem.measure.choice.fresh import at_each_power, best_fresh, fresh_search, fresh_settings
 from modem.measure.choice.margins import likeliest_snrs
-from modem.measure.choice.options import HopSearch, bits_in
+from modem.measure.choice.options import HopSearch, bits_in, ranked_options
 from modem.phy.fec import RATES
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation
 from modem.plugins.llrs import without_priors
@@ -32,13 +32,15 @@ _SHORT_SYMBOLS = 2048  # about as long as frames are by default, where their bit
 def proposers(link: Scenario, kept: Collection[str], plugins: Plugins) -> list[Proposer]:
     """One for each way to send: shaped, uniform, and combining. The most promising comes first.
 
-    The dotted keys in `kept` stay, and so does combining, if the link has it.
+    The dotted keys in `kept` stay, and so do `direct.orthogonal`, and combining if the link has it.
     """
     ways = [(link, False)]
     if kind_of(link).may_shape and not (link.direct.combining or without_priors(plugins)):
         ways.insert(0, (link, True))
     if link.direct.zeta == 1 and not link.direct.combining and "direct.combining" not in kept:
         ways.append((changed(link, {"direct.combining": True}), False))
+    if "direct.overlap_power_db" not in kept:
+        ways = [(each, shapes) for way, shapes in ways for each in at_each_power(way, kind_of(way))]
     promise: dict[Proposer, _Standing] = {}
     for way, shapes in ways:
         snrs = likeliest_snrs(way, kind_of(way), splits_codeword(way))
@@ -97,7 +99,7 @@ class _Way(NamedTuple):
 
     def _candidates(self, spec: SearchSpec, hops: tuple[HopOption, ...]) -> Iterator[Scenario]:
         try:
-            link = self._with(spec.link, _hop_settings(spec.link, hops))
+            link = self._with(spec.link, _hop_settings(spec.link, hops) | self._fresh(spec, hops))
             all_rates = list(_rates(hops, spec._replace(link=link)))
         except InputError:
             return
@@ -107,39 +109,57 @@ class _Way(NamedTuple):
 
     def _with(self, link: Scenario, settings: Settings) -> Scenario:
         held = set(self.kept)
-        if "fec.rate" in held:  # it stands for each hop that has no rate of its own
-            held |= {f"{hop}.rate" for hop in HOPS}
+        if "fec.rate" in held:  # it stands for each path that has no rate of its own
+            held |= {f"{hop}.rate" for hop in PATHS}
         return changed(link, {key: value for key, value in settings.items() if key not in held})
 
     def _options(self, spec: SearchSpec, name: str) -> tuple[HopOption, ...]:
         link = spec.link
         path = getattr(link, name)
         code = getattr(path, "code", None) or link.fec.code
-        rate = None
-        if "fec.rate" in self.kept or f"{name}.rate" in self.kept or code == USER_CODE:
-            rate = getattr(path, "rate", None) or link.fec.rate
+        rate = self._held_rate(link, name)
         if spec.combining and name == HOPS[1]:  # its rate is no code's, and is found later
             rate = None
-        snr = spec.snrs[PATHS.index(name)]
-        if not _decodes(link):  # one code spans both hops
-            snr = min(spec.snrs.first, spec.snrs.second)
-        own = constellation_of(path)
+        first, second, direct = spec.sinrs
+        snr = spec.sinrs[PATHS.index(name)]
+        if link.direct.combining and not spec.combining:  # the relay repeats the source's symbols
+            snr = min(first, second + direct)
+        elif not _decodes(link):  # one code spans both hops
+            snr = min(first, second)
+        hop = HopSearch(snr, spec.packet_bits, (code,), rate)
+        return self._ranked(link, name, hop, self.shapes and _decodes(link))
+
+    def _fresh(self, spec: SearchSpec, hops: tuple[HopOption, ...]) -> Settings:
+        """Fresh symbols may be shaped where the hops combine."""
+        link = spec.link
+        if link.direct.orthogonal:
+            return {}
+        name = PATHS[2]
+        search = fresh_search(spec, link.fec.code, self._held_rate(link, name))
+        shapes = self.shapes or (spec.combining and not without_priors(self.plugins))
+        options = self._ranked(link, name, search, shapes)
+        best = best_fresh(options, search, hops, spec, kind_of(link))
+        return fresh_settings(best) if best else {}
+
+    def _held_rate(self, link: Scenario, name: str) -> str | None:
+        path = getattr(link, name)
+        is_users = (getattr(path, "code", None) or link.fec.code) == USER_CODE
+        if "fec.rate" in self.kept or f"{name}.rate" in self.kept or is_users:
+            return path.rate or link.fec.rate
+        return None
+
+    def _ranked(
+        self, link: Scenario, name: str, hop: HopSearch, shapes: bool
+    ) -> tuple[HopOption, ...]:
+        """The options that the kept keys leave to that path."""
+        own = constellation_of(getattr(link, name))
         keeps_entropy = f"{name}.shaping_entropy" in self.kept
         entropy = own.entropy if keeps_entropy else None
         keeps_points = own.is_listed or f"{name}.modulation" in self.kept
         modulations = [own.modulation] if keeps_points else BITS_PER_SYMBOL
         constellations = (Constellation(modulation, 1.0, entropy) for modulation in modulations)
         allowed = tuple(each for each in constellations if entropy is None or suits_shaping(each))
-        shapes = self.shapes and _decodes(link) and not keeps_entropy
-        return _ranked(HopSearch(snr, spec.packet_bits, (code,), rate), allowed, shapes)
-
-
-@functools.lru_cache(maxsize=64)
-def _ranked(
-    hop: HopSearch, constellations: tuple[Constellation, ...], shapes: bool
-) -> tuple[HopOption, ...]:
-    ranked = hop.ranked(constellations)
-    return tuple(hop.with_shaping(ranked) if shapes else ranked)
+        return ranked_options(hop, allowed, shapes and not keeps_entropy)
 
 
 def _decodes(link: Scenario) -> bool:

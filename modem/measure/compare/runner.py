@@ -9,11 +9,11 @@ from typing import Any
 
 from modem.diagnosis.unused_keys import without_unused_keys
 from modem.errors import InputError
-from modem.estimates.fading import fades, is_flat, paths_of
-from modem.estimates.prediction import snrs_of
+from modem.estimates.fading import fades, is_flat
 from modem.files import check_unclaimed, make_folder, write_csv, write_text
 from modem.measure import changes
 from modem.measure.choice.trials import HOPELESS_FER, Trial, seeded
+from modem.measure.compare.limits import limits
 from modem.measure.compare.race import frames_for, race
 from modem.measure.compare.search import Toolkit, twin
 from modem.measure.rows import Row, gain_between, measured_row, settings_text
@@ -32,8 +32,6 @@ from modem.schemes import layout_of, scheme_of
 from modem.schemes.conventional.direct import DirectOnly
 from modem.schemes.conventional.scheme import Conventional
 from modem.schemes.scheme import Scheme
-from modem.theory.bounds import combining_rate, cut_set_bound
-from modem.theory.outage import best_fixed_rate, best_fixed_rates
 from modem.version import __version__
 
 FORMAT = "signal-time comparison"
@@ -44,7 +42,15 @@ WINNERS = "winners"
 FIGURES = ("compare.png", "compare.pdf", "compare.svg")
 _CELLS = {"goodput": "goodput_bits_per_symbol"} | {
     name: name
-    for name in ("goodput_low", "goodput_high", "frames_sent", "frames_ok", "latency_symbols")
+    for name in (
+        "goodput_low",
+        "goodput_high",
+        "frames_sent",
+        "frames_ok",
+        "latency_symbols",
+        "source_energy",
+        "relay_energy",
+    )
 }
 _GAINS = {"best": "conventional", "equal": "equal", "direct": "direct"}  # over which entrant
 _HOPELESS_FADED_FER = 0.9  # at a low SNR, even ideal codes do best by losing 0.63
@@ -55,6 +61,7 @@ _BEFORE_IT_WAS_STORED: dict[str, Any] = {
     "plugins": {},
     "schedules": ["sense", "announce"],
     "shaping": False,
+    "orthogonal": [True],
 }
 Progress = Callable[[str, int, int], None]
 
@@ -144,6 +151,8 @@ def run_comparison(
         _row(snr_db, _with_best_baseline(entrants, measured), measured, names, folder)
         for snr_db, entrants in zip(question.snrs_db, fields, strict=True)
     ]
+    for row, link in zip(rows, links, strict=True):
+        row |= zip(_LIMITS, limits(link, question.toolkit), strict=True)
     # The formulas hold neither for a user's parts nor for a channel that echoes or moves.
     for row in rows if own or plugins or not is_flat(question.scenario) else ():
         row |= dict.fromkeys(("paper_rate", *_LIMITS))
@@ -251,13 +260,15 @@ def _row(
     }
     for name in ("signal_time", "conventional", "equal", *schemes):
         cells: Row = dict.fromkeys(
-            [*_CELLS, "user_bytes", "settings"] + ["file", "search_failed"] * (name != "equal")
+            [*_CELLS, "user_bytes", "settings", "orthogonal"]
+            + ["file", "search_failed"] * (name != "equal")
         )
         if scenario := entrants.get(name):
             cells |= {cell: results[scenario][key] for cell, key in _CELLS.items()}
             cells |= {
                 "user_bytes": layout_of(scenario).user_bytes,
                 "settings": settings_text(scenario),
+                "orthogonal": scenario.direct.orthogonal,
             }
             if name != "equal":
                 cells["file"] = _write_winner(scenario, name.replace("_", "-"), snr_db, folder)
@@ -273,27 +284,12 @@ def _row(
             row |= dict(zip(ends, gain, strict=True)) if is_known else dict.fromkeys(ends)
     claims = (scheme_of(scenario).paper_rate() for scenario in entrants.values())
     row["paper_rate"] = None if fades(ours) else next(filter(None, claims), None)
-    return row | dict(zip(_LIMITS, _limits(ours), strict=True))
+    return row
 
 
 def _has_failed(winner: Scenario, result: Row) -> bool:
     """Whether it loses so many frames that its goodput says nothing of its scheme."""
     return bool(result["fer"] > (_HOPELESS_FADED_FER if fades(winner) else HOPELESS_FER))
-
-
-def _limits(link: Scenario) -> tuple[float | None, float]:
-    """For any modem, and for conventional relaying or the direct path alone.
-
-    Under fading the second is for fixed rates and a packet a frame. No first one is given, since
-    a modem that codes across many fades is bound by none of that kind.
-    """
-    has_direct = link.direct.zeta is not None
-    if fades(link):
-        paths = paths_of(link, has_direct)
-        alone = best_fixed_rate(paths.direct).goodput if paths.direct else 0.0
-        return None, max(best_fixed_rates(paths).goodput, alone)
-    snrs = snrs_of(link) if has_direct else snrs_of(link)._replace(direct=0.0)
-    return cut_set_bound(*snrs), combining_rate(*snrs)
 
 
 def _write_winner(scenario: Scenario, kind: str, snr_db: float, folder: Path) -> str:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from modem.errors import InputError
@@ -11,8 +11,9 @@ from modem.estimates.fading import fades, is_flat
 from modem.estimates.prediction import snrs_of
 from modem.estimates.redundancy import Split
 from modem.measure.choice.backoff import Proposer, proposer
+from modem.measure.choice.fresh import at_each_power, best_fresh, fresh_search, fresh_settings
 from modem.measure.choice.margins import design_snrs, likeliest_snrs, untried_snrs
-from modem.measure.choice.options import HopSearch, bits_in
+from modem.measure.choice.options import HopSearch, bits_in, ranked_options
 from modem.phy.fec import RATES
 from modem.phy.modulation.constellations import BITS_PER_SYMBOL, Constellation
 from modem.scenario.keys import changed, value_of
@@ -26,6 +27,9 @@ _COMBINING_REACH = 0.2  # in nepers: a relay that adds redundancy is held to no 
 _FAMILIES = 2  # pairs of modulations and codes that are followed from one margin to the next
 # With combining there is one more, since its estimate is the rougher.
 _VARIANTS = 3  # of one family at one margin, such as slot sizes or the word's rates
+# A way to send that promises less than this share of the best one's gets only its first margin.
+_REACH = 0.94
+_ROUGH_REACH = 0.85  # where paths fade, echo or move
 # Under fading, a race of affordable length resolves about 1 %. So it gets only those few whose
 # outage puts them this near to the best.
 _FADED_FINALISTS = 3
@@ -40,6 +44,7 @@ class Toolkit:
     codes: Sequence[str]
     schedules: Sequence[str]
     shaping: bool = True
+    orthogonal: Sequence[bool] = (True,)  # the values of direct.orthogonal
 
     @property
     def schemes(self) -> list[type[Scheme]]:
@@ -81,10 +86,17 @@ def finalists(
     A frame holds about as many bits as the link's own, or is as long where its length is what is
     fixed. Where the channel is `unknown`, they span a wide range of SNRs.
     """
+    ladders = [
+        [spec._replace(snrs=snrs) for snrs in design_snrs(spec.link, kind, spec.combining, unknown)]
+        for spec in _specs(link, toolkit, kind)
+    ]
+    starts = [_Start(specs, _leaders(specs[0], toolkit, kind, None)) for specs in ladders]
+    starts.sort(key=lambda start: -start.promise)
+    reach = _ROUGH_REACH if fades(link) or not is_flat(link) else _REACH
     found = []
-    for spec in _specs(link, toolkit, kind):
-        designs = design_snrs(link, kind, spec.combining, unknown)
-        found += _ladder([spec._replace(snrs=snrs) for snrs in designs], toolkit, kind)
+    for start in starts:
+        may_win = unknown or start.promise >= reach * starts[0].promise
+        found += _ladder(start.specs if may_win else start.specs[:1], start.leaders, toolkit, kind)
     found = list(dict.fromkeys(found))
     return _least_outage(found) if fades(link) and is_flat(link) and not unknown else found
 
@@ -97,23 +109,35 @@ def proposers(link: Scenario, toolkit: Toolkit, kind: type[Scheme]) -> Iterator[
         return leaders[0].scenarios[0] if leaders else None
 
     for spec in _specs(link, toolkit, kind):
-        likeliest = spec._replace(snrs=likeliest_snrs(link, kind, spec.combining))
+        likeliest = spec._replace(snrs=likeliest_snrs(spec.link, kind, spec.combining))
         may_shape = toolkit.shaping and kind.may_shape and not spec.combining
         for shaping in (True, False) if may_shape else (False,):
             yield proposer(likeliest, partial(best_for, replace(toolkit, shaping=shaping)))
 
 
 def _specs(link: Scenario, toolkit: Toolkit, kind: type[Scheme]) -> Iterator[SearchSpec]:
-    """Each frame length that the scheme may have, with combining where it can, and without."""
+    """Each frame length that the scheme may have, with each use of the direct path that it may."""
     own = scheme_of(link)
     snrs = snrs_of(link)
     symbols = link.frame.symbols
     symbols = symbols or layout_of(changed(link, {"frame.user_bytes": None})).frame_symbols
     bits = bits_in(snrs, kind, symbols) if own.fixed_length else own.layout.packet_bits // 8 * 8
     can_combine = kind.may_combine and link.direct.zeta == 1 and "nr-ldpc" in toolkit.codes
-    for combining in (True, False) if can_combine else (False,):
-        for length in kind.frame_lengths(symbols, toolkit.schemes):
-            yield SearchSpec(link, bits, length, snrs, tuple(toolkit.schedules), combining)
+    lengths = kind.frame_lengths(symbols, toolkit.schemes)
+    combinings = (True, False) if can_combine else (False,)
+    for way, combining, length in itertools.product(ways(link, toolkit, kind), combinings, lengths):
+        yield SearchSpec(way, bits, length, snrs, tuple(toolkit.schedules), combining)
+
+
+def ways(link: Scenario, toolkit: Toolkit, kind: type[Scheme]) -> Iterator[Scenario]:
+    """The link with a source that sends in both phases, and with one that doesn't."""
+    if kind.may_overlap and False in toolkit.orthogonal:
+        overlapping = changed(link, {"direct.orthogonal": False})
+        # Without fading, a lower power lies between the other two ways, and does no better.
+        is_between = True in toolkit.orthogonal and not fades(link)
+        yield from [overlapping] if is_between else at_each_power(overlapping, kind)
+    if True in toolkit.orthogonal or len(kind.paths) == 1:
+        yield changed(link, {"direct.orthogonal": True, "source_destination.shaping_entropy": None})
 
 
 def _least_outage(scenarios: list[Scenario]) -> list[Scenario]:
@@ -146,13 +170,27 @@ class _Candidate(NamedTuple):
     scenarios: list[Scenario]  # the best of the family first
 
 
-def _ladder(specs: list[SearchSpec], toolkit: Toolkit, kind: type[Scheme]) -> list[Scenario]:
+@dataclass(frozen=True)
+class _Start:
+    """One way to send, with a spec for each margin, and its leaders at the first."""
+
+    specs: list[SearchSpec]
+    leaders: list[_Candidate]
+
+    @cached_property
+    def promise(self) -> float:
+        best = self.leaders[0].scenarios if self.leaders else []
+        return max((scheme_of(scenario).expected_goodput for scenario in best), default=0.0)
+
+
+def _ladder(
+    specs: list[SearchSpec], leaders: list[_Candidate], toolkit: Toolkit, kind: type[Scheme]
+) -> list[Scenario]:
     """The best scenarios for each margin.
 
     Every family is tried at the first margin. Its leaders are kept, and the best one's runners-up.
     At each further margin only the last one's leaders are tried, and the hops' own favourites.
     """
-    leaders = _leaders(specs[0], toolkit, kind, None)
     chosen = [leader.scenarios[0] for leader in leaders]
     chosen += [scenario for leader in leaders[:1] for scenario in leader.scenarios[1:_VARIANTS]]
     for spec in specs[1:]:
@@ -176,13 +214,35 @@ def _leaders(
             continue
         goodputs = {
             scenario: scheme_of(scenario).predict(spec.snrs).goodput_bits_per_symbol
-            for scenario in _workable(kind, hops[0], hops[-1], spec)
+            for scenario in _workable(
+                kind, hops[0], hops[-1], _with_fresh(spec, hops, toolkit, kind)
+            )
         }
         if ranked := sorted(goodputs, key=goodputs.__getitem__, reverse=True):
             candidates.append(_Candidate(goodputs[ranked[0]], family, ranked))
     return sorted(candidates, key=lambda candidate: -candidate.goodput)[
         : _FAMILIES + spec.combining
     ]
+
+
+def _with_fresh(
+    spec: SearchSpec, hops: tuple[HopOption, ...], toolkit: Toolkit, kind: type[Scheme]
+) -> SearchSpec:
+    """With the fresh symbols that suit those hops, if its link has any. They share S's code."""
+    if spec.link.direct.orthogonal:
+        return spec
+    code = hops[0].code
+    sized = spec._replace(packet_bits=_packet_bits(spec, kind))
+    search = fresh_search(sized, code.name, code.rate if code.name == USER_CODE else None)
+    options = ranked_options(
+        search, tuple(map(Constellation, toolkit.modulations)), toolkit.shaping
+    )
+    best = best_fresh(options, search, hops, spec, kind)
+    return spec._replace(link=changed(spec.link, fresh_settings(best))) if best else spec
+
+
+def _packet_bits(spec: SearchSpec, kind: type[Scheme]) -> int:
+    return bits_in(spec.snrs, kind, spec.frame_symbols) if spec.frame_symbols else spec.packet_bits
 
 
 def _workable(
@@ -229,10 +289,7 @@ def _hop_options(
     """The few that are worth trying, the best first. A hop with its own points keeps them."""
     own = Constellation(getattr(spec.link, path).constellation)
     codes = ["nr-ldpc"] if spec.combining else ["none", *toolkit.codes]
-    packet_bits = spec.packet_bits
-    if spec.frame_symbols:
-        packet_bits = bits_in(spec.snrs, kind, spec.frame_symbols)
-    hop = HopSearch(spec.snrs[PATHS.index(path)], packet_bits, codes)
+    hop = HopSearch(spec.sinrs[PATHS.index(path)], _packet_bits(spec, kind), codes)
     if USER_CODE in codes:  # it is searched alone, and only at the scenario's rate
         own_rate = getattr(getattr(spec.link, path), "rate", None)
         is_a_codes = own_rate and not spec.link.direct.combining

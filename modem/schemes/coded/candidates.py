@@ -4,14 +4,17 @@ from collections.abc import Iterator
 
 from modem.errors import InputError
 from modem.estimates.fading import fades
-from modem.estimates.prediction import AFFORDABLE, highest_rate
+from modem.estimates.prediction import AFFORDABLE, highest_rate, snrs_of
 from modem.estimates.redundancy import Split
+from modem.phy.modulation.constellations import Constellation
 from modem.scenario.keys import changed
 from modem.scenario.model import MAX_RATE, MIN_RATE
 from modem.schemes.coded.layout import CodedHop, CodedLayout, lay_out
 from modem.schemes.coded.prediction import (
     payload_log_loss,
     slot_snrs,
+    strands_relay,
+    time_bits_beside,
     word_log_loss_at_destination,
     word_log_loss_at_relay,
 )
@@ -37,7 +40,11 @@ def candidates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterato
 
 def rates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Settings]:
     """The rates decide the layout, and the layout the rates. One round of that is enough."""
-    snrs, of_word = slot_snrs(spec.link, spec.snrs)
+    snrs = slot_snrs(spec.link, spec.sinrs)[0]
+    of_word = slot_snrs(spec.link, spec.snrs)[1]
+    if not spec.link.direct.orthogonal:  # no trial shows that a lost relay does better than this
+        own = slot_snrs(spec.link, snrs_of(spec.link))[1]
+        of_word = of_word._replace(first=min(of_word.first, own.first))
     settings: Settings = {}
     if spec.combining:
         split = Split(
@@ -64,6 +71,8 @@ def rates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Set
     first_guess = most_rate if is_capped else highest_rate(word_works)
     if (layout := laid_out(first_guess)) is None:
         return
+    if strands_relay(layout, of_word.first):
+        return
     if first.code.name == "nr-ldpc":
         settings["fec.rate"] = _payload_rate(layout, layout.first_hop, snrs.first)
     if spec.combining:
@@ -74,6 +83,13 @@ def rates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Set
     is_overheard_in_fades = layout.signals.source_at_destination and fades(spec.link)
     for share in _FADED_WORD_SHARES if is_overheard_in_fades else (1,):
         yield settings | {"fec.word_rate": _spelt(share * float(word_rate))}
+
+
+def time_bits_per_slot(
+    first: HopOption, second: HopOption, fresh: Constellation, spec: SearchSpec
+) -> float:
+    of_word = slot_snrs(spec.link, spec.snrs)[1]
+    return time_bits_beside(first.constellation, second.constellation, fresh, of_word)
 
 
 def _spelt(word_rate: float) -> str:

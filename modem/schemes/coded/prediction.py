@@ -11,6 +11,7 @@ from modem.estimates.prediction import (
     code_log_loss,
     hop_log_loss,
     log_loss_of,
+    overlap_of,
     usable_information,
 )
 from modem.estimates.redundancy import Split
@@ -21,7 +22,12 @@ from modem.theory.coded import coded_frame_error
 from modem.theory.detection import log_likelihood_ratio
 
 _GRID = np.linspace(-4, 4, 33)  # on each axis, in roots of the noise's power
+_COARSE_STEP = 0.5  # of a grid over a whole constellation
 _RINGS = 128
+_MOST_RESOLVED_SNR = 3000.0  # a grid over a whole constellation would grow too large above it
+_OF_WORD_INFORMATION = 0.85  # about what the word's code makes of a slot's
+
+Densities = tuple[np.ndarray, np.ndarray]  # of the two things that a slot may hold
 
 
 def slot_snrs(scenario: Scenario, snrs: Snrs) -> tuple[Snrs, Snrs]:
@@ -35,40 +41,52 @@ def _cuts(layout: CodedLayout, share: float) -> Cuts:
     return layout.cuts(round(share, 2))  # rounded, so that the densities are seldom made anew
 
 
+def _cloud(constellation: Constellation, snr: float, grid: np.ndarray = _GRID) -> np.ndarray:
+    """The chance of each cell of the grid, for a symbol in noise."""
+    points = constellation.points * snr**0.5
+    i, q = (np.exp(-(np.subtract.outer(grid, x) ** 2)) for x in (points.real, points.imag))
+    densities = ((i * constellation.chances) @ q.T).ravel() / np.pi
+    return np.asarray(np.maximum(densities * (grid[1] - grid[0]) ** 2, 1e-150))
+
+
 @functools.lru_cache(maxsize=256)
-def _densities(
-    constellation: Constellation, snr: float, cuts: Cuts
-) -> tuple[np.ndarray, np.ndarray]:
+def _densities(constellation: Constellation, snr: float, cuts: Cuts) -> Densities:
     """The chance of each cell near the origin in silence, and with a symbol."""
+    busy = sum(chance * _cloud(constellation, snr * left) for left, chance in cuts)
+    return _cloud(constellation, 0.0), np.asarray(busy)
 
-    def cloud(points: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        i, q = (np.exp(-(np.subtract.outer(_GRID, x) ** 2)) for x in (points.real, points.imag))
-        return np.asarray(((i * chances) @ q.T).ravel() * (_GRID[1] - _GRID[0]) ** 2 / np.pi)
 
-    busy = sum(
-        chance * cloud(constellation.points * (snr * left) ** 0.5, constellation.chances)
-        for left, chance in cuts
-    )
-    return cloud(np.zeros(1, complex), np.ones(1)), np.maximum(busy, 1e-200)
+@functools.lru_cache(maxsize=64)
+def _relay_densities(source: Constellation, fresh: Constellation | None, snr: float) -> Densities:
+    """What a lost relay hears in its own slots, and in the source's."""
+    if fresh is None:
+        return _densities(source, snr, ((1.0, 1.0),))
+    snr = min(snr, _MOST_RESOLVED_SNR)
+    reach = np.abs(fresh.points).max() * snr**0.5 + _GRID[-1]  # beyond it there is no doubt
+    grid = np.arange(-reach, reach, _COARSE_STEP)
+    return _cloud(fresh, snr, grid), _cloud(source, snr, grid)
 
 
 @functools.lru_cache(maxsize=1024)
 def _energy_densities(
-    source: Constellation, relay: Constellation, direct_snr: float, relay_snr: float
-) -> tuple[np.ndarray, np.ndarray]:
+    source: Constellation, relay: Constellation, direct_snr: float, relay_snr: float, overlap: float
+) -> Densities:
     """The chance of each ring of amplitudes with the source's symbol, and with the relay's.
 
-    The rings cover the weaker one's cloud. Beyond it there is no doubt.
+    Fresh symbols add to the noise on the relay's. The rings cover the weaker one's cloud. Beyond
+    it there is no doubt.
     """
-    weaker, snr = (source, direct_snr) if direct_snr < relay_snr else (relay, relay_snr)
-    step = (np.abs(weaker.points).max() * snr**0.5 + _GRID[-1]) / _RINGS
+    senders = (source, direct_snr, 1.0), (relay, relay_snr, 1 + overlap * direct_snr)
+    weaker, snr, noise = min(senders, key=lambda sender: sender[1] + sender[2])
+    step = (np.abs(weaker.points).max() * snr**0.5 + _GRID[-1] * noise**0.5) / _RINGS
     amplitude = (np.arange(_RINGS) + 0.5) * step
 
-    def cloud(constellation: Constellation, snr: float) -> np.ndarray:
-        against_silence = log_likelihood_ratio(constellation, 1, snr, amplitude**2)
-        return np.maximum(np.exp(against_silence - amplitude**2) * 2 * amplitude * step, 1e-200)
+    def rings(constellation: Constellation, snr: float, noise: float) -> np.ndarray:
+        energy = amplitude**2 / noise
+        against_silence = log_likelihood_ratio(constellation, 1, snr / noise, energy)
+        return np.maximum(np.exp(against_silence - energy) * 2 * amplitude * step / noise, 1e-200)
 
-    return cloud(source, direct_snr), cloud(relay, relay_snr)
+    return rings(*senders[0]), rings(*senders[1])
 
 
 def _equivocation(off: np.ndarray, on: np.ndarray, share: float) -> float:
@@ -78,7 +96,7 @@ def _equivocation(off: np.ndarray, on: np.ndarray, share: float) -> float:
     return float(off @ np.log2(1 + on / off) + on @ np.log2(1 + off / on))
 
 
-def _word_log_loss(word: Word, densities: tuple[np.ndarray, np.ndarray], share: float) -> float:
+def _word_log_loss(word: Word, densities: Densities, share: float) -> float:
     """`share` of the ranked slots have the second density, and half of the others."""
     ranked = _equivocation(*densities, share)
     even = _equivocation(*densities, 0.5)
@@ -89,22 +107,43 @@ def _word_log_loss(word: Word, densities: tuple[np.ndarray, np.ndarray], share: 
 
 
 def word_log_loss_at_relay(layout: CodedLayout, snr: float) -> float:
-    """At a relay that has lost its place, and hears all the slots."""
-    densities = _densities(layout.first_hop.signal.wanted, snr, ((1.0, 1.0),))
+    """At a relay that has lost its place, and hears all the slots.
+
+    In its own it hears silence, or else fresh symbols, which only their constellation marks.
+    """
+    fresh = layout.fresh.wanted if layout.fresh else None
+    densities = _relay_densities(layout.first_hop.signal.wanted, fresh, snr)
     return _word_log_loss(layout.word, densities, 1 - layout.word.relay_share)
+
+
+def strands_relay(layout: CodedLayout, snr: float) -> bool:
+    """Whether fresh symbols hide the word from a lost relay, so that one loss may end the link."""
+    return bool(layout.fresh) and word_log_loss_at_relay(layout, snr) > 1
 
 
 def word_log_loss_at_destination(layout: CodedLayout, relay_snr: float, direct_snr: float) -> float:
     relay = layout.second_hop
     if source := layout.signals.source_at_destination:
-        densities = _energy_densities(source.wanted, relay.signal.wanted, direct_snr, relay_snr)
+        constellations = source.wanted, relay.signal.wanted
+        densities = _energy_densities(*constellations, direct_snr, relay_snr, overlap_of(layout))
     else:
         densities = _densities(relay.signal.wanted, relay_snr, _cuts(layout, relay.share))
     return _word_log_loss(layout.word, densities, layout.word.relay_share)
 
 
+def time_bits_beside(
+    source: Constellation, relay: Constellation, fresh: Constellation, snrs: Snrs
+) -> float:
+    """About how many a slot can carry to both a lost relay and the destination."""
+    at_relay = _relay_densities(source, fresh, snrs.first)
+    at_destination = _energy_densities(source, relay, snrs.direct, snrs.second, fresh.share)
+    left = max(_equivocation(*densities, 0.5) for densities in (at_relay, at_destination))
+    return _OF_WORD_INFORMATION * max(1 - left, 0)
+
+
 def second_hop_log_loss(layout: CodedLayout, snrs: Snrs) -> float:
     """Of the payload at the destination, once it has the word."""
+    snrs = snrs.overlapped(overlap_of(layout))
     if layout.combining:
         return Split.of(layout).log_loss(snrs)
     return payload_log_loss(layout, layout.second_hop, snrs.second)

@@ -6,18 +6,27 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from modem.estimates.fading import chance_above, fades, fading_of
-from modem.estimates.prediction import Prediction, Snrs, snrs_of
+from modem.estimates.prediction import (
+    EVEN_ODDS,
+    Prediction,
+    Snrs,
+    chance_at_destination,
+    fresh_log_loss,
+    least_direct_snr,
+    snrs_of,
+)
 from modem.estimates.redundancy import Split
 from modem.frame.layout import LinkFormat
 from modem.notes import Kind, Note
 from modem.scenario.model import PATHS, Scenario
 from modem.schemes import silence
-from modem.schemes.coded.candidates import candidates, rates
+from modem.schemes.coded.candidates import candidates, rates, time_bits_per_slot
 from modem.schemes.coded.layout import CodedLayout, frame_symbols, lay_out
 from modem.schemes.coded.prediction import (
     payload_log_loss,
     second_hop_log_loss,
     slot_snrs,
+    strands_relay,
     word_log_loss_at_destination,
     word_log_loss_at_relay,
 )
@@ -30,6 +39,11 @@ WORD_TOO_FAST = Kind(
     "the first hop is too weak for the word's code, so a relay that loses one packet may never "
     "find its way back: lower fec.word_rate"
 )
+WORD_HIDDEN = Kind(
+    "the source's fresh symbols are too like its others for the word's code, so a relay that loses "
+    "one packet may never find its way back: lower fec.word_rate or direct.overlap_power_db, or "
+    "change source_destination.modulation"
+)
 BASELINE_LACKS_NR = Kind(
     "the word has NR LDPC, and this scenario's conventional link has not, so a gain over that one "
     "flatters the coded schedule: use modem compare"
@@ -38,7 +52,6 @@ LEVELS_ALIKE = Kind(
     "the destination hears the source and the relay {apart_db:.1f} dB apart, and can't read the "
     "word from that at this rate: lower fec.word_rate"
 )
-_EVEN_ODDS = math.log(2)  # a log loss
 _FADES = 12  # quantiles of each path, over which the word's chance is averaged
 
 
@@ -51,10 +64,12 @@ class Coded(Scheduled):
     always_decodes = True
     has_word_rate = True
     may_combine = True
+    may_overlap = True
     may_shape = True
     surer_word = "lower fec.word_rate"
     candidates = staticmethod(candidates)
     rates = staticmethod(rates)
+    time_bits_per_slot = staticmethod(time_bits_per_slot)
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -90,7 +105,7 @@ class Coded(Scheduled):
         fails = -math.expm1(-payload_log_loss(layout, layout.first_hop, of_payload.first))
         forwarded = _steady_share(1 - fails, finds_back * (1 - fails))
         log_loss = second_hop_log_loss(layout, of_payload) + self.word_log_loss(snrs)
-        arrives = forwarded * math.exp(-log_loss)
+        arrives = forwarded * math.exp(-log_loss - fresh_log_loss(layout, snrs.direct))
         return Prediction(1 - arrives, math.nan, arrives * layout.error_free_goodput)
 
     def word_log_loss(self, snrs: Snrs) -> float:
@@ -103,16 +118,16 @@ class Coded(Scheduled):
         of_payload, of_word = slot_snrs(self.scenario, Snrs(1.0, 1.0, 1.0))
 
         def decodes(snr: float) -> bool:
-            return payload_log_loss(layout, layout.first_hop, snr * of_payload.first) < _EVEN_ODDS
+            return payload_log_loss(layout, layout.first_hop, snr * of_payload.first) < EVEN_ODDS
 
         def finds_back(snr: float) -> bool:
-            return decodes(snr) and word_log_loss_at_relay(layout, snr * of_word.first) < _EVEN_ODDS
+            return decodes(snr) and word_log_loss_at_relay(layout, snr * of_word.first) < EVEN_ODDS
 
         def reads_word(relay_snr: float, direct_snr: float) -> bool:
-            return self.word_log_loss(Snrs(1.0, relay_snr, direct_snr)) < _EVEN_ODDS
+            return self.word_log_loss(Snrs(1.0, relay_snr, direct_snr)) < EVEN_ODDS
 
         def reads_payload(snr: float) -> bool:
-            return payload_log_loss(layout, layout.second_hop, snr * of_payload.second) < _EVEN_ODDS
+            return payload_log_loss(layout, layout.second_hop, snr * of_payload.second) < EVEN_ODDS
 
         stays = chance_above(first, decodes)
         forwarded = _steady_share(stays, chance_above(first, finds_back))
@@ -121,13 +136,17 @@ class Coded(Scheduled):
         pairs = list(itertools.product(second.quantiles(_FADES), direct.quantiles(_FADES)))
         if not layout.combining:
             heard = [reads_word(*snrs) for snrs in pairs if reads_payload(snrs[0])]
-            return forwarded * chance_above(second, reads_payload) * sum(heard) / max(len(heard), 1)
+            onward = chance_at_destination(self.scenario, layout, reads_payload)
+            return forwarded * onward * sum(heard) / max(len(heard), 1)
         # A packet needs the word of both its frames. One that the source's part gave needs no
         # second word, and gives the next frame's.
         read = sum(reads_word(*snrs) for snrs in pairs) / len(pairs)
-        alone, together = Split.of(layout).arrival_chances(self.scenario)
+        alone, together = Split.of(layout).arrival_chances(self.scenario, least_direct_snr(layout))
         knows_word = _steady_share(alone + (1 - alone) * read, read)
         return knows_word * (alone + (together - alone) * read * forwarded / max(stays, 1e-9))
+
+    def depends_on_luck(self) -> bool:
+        return strands_relay(self.layout, slot_snrs(self.scenario, snrs_of(self.scenario))[1].first)
 
     def has_closed_form(self) -> bool:
         return False
@@ -144,7 +163,7 @@ class Coded(Scheduled):
         of_payload, of_word = slot_snrs(self.scenario, snrs)
         decodes = payload_log_loss(layout, layout.first_hop, of_payload.first) < 1
         if decodes and word_log_loss_at_relay(layout, of_word.first) > 1:
-            yield WORD_TOO_FAST()
+            yield WORD_HIDDEN() if layout.fresh else WORD_TOO_FAST()
         if layout.signals.source_at_destination and not fades(self.scenario):
             alone = payload_log_loss(layout, layout.first_hop, snrs.direct) < 1
             is_unread = self.word_log_loss(snrs) > 1

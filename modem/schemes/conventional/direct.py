@@ -17,6 +17,7 @@ class DirectOnly(Conventional):
     title = "the direct path alone"
     paths = ("source_destination",)
     may_combine = False
+    may_overlap = False
 
     @staticmethod
     def candidates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Settings]:

@@ -28,6 +28,7 @@ ERRORS_UNWEIGHED = Kind(
 class Conventional(Scheme):
     name = title = "conventional"
     may_combine = True
+    may_overlap = True
     may_shape = True
 
     def __init__(self, scenario: Scenario, against: type[Scheduled]) -> None:
@@ -73,8 +74,15 @@ class Conventional(Scheme):
         at_relay = prediction.hop_log_loss(
             Signal(split.source), snrs.first, split.code, split.packet_bits
         )
-        arrives = math.exp(-at_relay - split.log_loss(snrs))
+        at_destination = split.log_loss(snrs.overlapped(self.scenario.direct.overlap))
+        of_fresh = prediction.fresh_log_loss(layout, snrs.direct)
+        arrives = math.exp(-at_relay - at_destination - of_fresh)
         return prediction.Prediction(1 - arrives, math.nan, arrives * layout.error_free_goodput)
+
+    def relayed_fer(self, snrs: Snrs) -> float:
+        if not self.layout.fresh:
+            return self.predict(snrs).fer
+        return -math.expm1(-prediction.relayed_log_loss(self.layout, snrs))
 
     def has_closed_form(self) -> bool:
         return super().has_closed_form() and not self.layout.repeats
@@ -85,7 +93,8 @@ class Conventional(Scheme):
 
     def arrival_chance(self) -> float:
         if self.layout.splits:
-            return Split.of(self.layout).arrival_chances(self.scenario)[1]
+            least_snr = prediction.least_direct_snr(self.layout)
+            return Split.of(self.layout).arrival_chances(self.scenario, least_snr)[1]
         if self.layout.payload_bits:
             return super().arrival_chance()
         direct = fading_of(self.scenario, "source_destination")
@@ -98,10 +107,10 @@ class Conventional(Scheme):
 
     @staticmethod
     def candidates(first: HopOption, second: HopOption, spec: SearchSpec) -> Iterator[Settings]:
-        uncoded = not (first.code.corrects or second.code.corrects)
+        decodes = first.code.corrects or second.code.corrects or not spec.link.direct.orthogonal
         settings: Settings = {
             "frame.scheme": "conventional",
-            "relay.forwarding": "regenerate" if uncoded else "decode",
+            "relay.forwarding": "decode" if decodes else "regenerate",
         }
 
         for rates in Conventional.rates(first, second, spec):
@@ -119,7 +128,7 @@ class Conventional(Scheme):
         split = Split(
             first.code, first.constellation, second.constellation, spec.packet_bits, 0, "1"
         )
-        yield {"relay_destination.rate": split.highest_relay_rate(spec.snrs)}
+        yield {"relay_destination.rate": split.highest_relay_rate(spec.sinrs)}
 
 
 def user_bytes_in(packet_bits: int) -> int:
