@@ -1,5 +1,6 @@
 """The receiver, for a sender whose slots are known before their symbols."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from modem.arrays import Bits, Indices, Reals, Samples
 from modem.frame.layout import Layout
 from modem.frame.packets import PacketFormat
 from modem.frame.reading import can_reread, holds_packet
-from modem.frame.slot_map import burst_map
+from modem.frame.slot_map import SlotMap, burst_map
 from modem.nodes.rehearsal import rehearse
 from modem.phy.buffer import Window, until
 from modem.receiver.decode import Decoder
@@ -44,6 +45,7 @@ class SlotReader:
         self._listener = make_listener(layout, sender, decoder.signal)
         self._receiver = Receiver(layout, {sender: self._listener})
         self._format = PacketFormat(layout) if holds_packet(layout) else None
+        self._slot_map = functools.lru_cache(maxsize=1)(self._map_of)  # a word may never change
 
     def read(self, window: Window, origin: int, word: Bits) -> ReadSlots:
         """From the frame that starts at the stream's sample `origin`."""
@@ -84,12 +86,16 @@ class SlotReader:
 
     def _request(self, window: Window, origin: int, word: Bits) -> Request:
         layout = self._layout
-        slot_map = burst_map(layout, self._sender, self._decoder.signal, word)
+        slot_map = self._slot_map(word.tobytes())
         end = origin + (slot_map.slots.end + layout.span_symbols) * layout.samples_per_symbol
         window = until(window, end)
         lock_at_origin(window, origin, self._listener)
         load = self._decoder.flow.info_bits / slot_map.slots.symbols
         return Request(self._receiver.observe(window, slot_map), self._sender, load)
+
+    def _map_of(self, word: bytes) -> SlotMap:
+        bits = np.frombuffer(word, np.uint8)
+        return burst_map(self._layout, self._sender, self._decoder.signal, bits)
 
     def _decode(self, senders: dict[str, Equalised]) -> ReadSlots:
         own = senders[self._sender]

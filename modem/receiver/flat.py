@@ -44,15 +44,16 @@ def flat_levels(observation: Observation, sender: str, filtered: Filtered) -> Fl
     channel = preamble_channel(lock)
     if observation.mixes_senders or (own.turnaround_samples and own.cuts is None):
         return channel
-    levels = lock.levels._replace(dc=observation.lead.levels.dc)  # which is what was taken out
-    other = observation.interference(sender)
-    noise = Estimate(levels.noise.value + other.value, levels.noise.variance + other.variance)
-    levels = levels._replace(noise=noise)
+    levels = lock.levels
+    if len(observation.locks) > 1:
+        other = observation.interference(sender)
+        noise = Estimate(levels.noise.value + other.value, levels.noise.variance + other.variance)
+        levels = levels._replace(noise=noise, dc=observation.lead.levels.dc)  # as was taken out
     seen = moments(filtered.symbols, filtered.shares > _WHOLE)
     busy = own.busy
     gain, noise = burst_gain_and_noise(levels, seen, own.signal, busy)
     dc = burst_dc(levels, seen, own.signal, busy).value - levels.dc.value
-    return channel._replace(gain=gain.value, noise=noise.value, dc=dc)
+    return FlatChannel(gain.value, channel.carrier, dc, noise.value)
 
 
 def flat_channels(observation: Observation, sender: str) -> Iterator[FlatChannel]:

@@ -41,7 +41,7 @@ class Memory(NamedTuple):
         """
         senders = {name: last._replace(still=None) for name, last in self.senders.items()}
         if not isinstance(hypothesis, TapsHypothesis):
-            return self._replace(needs_taps=False, senders=senders)
+            return Memory(False, self.has_echoes, self.through_cut, senders)
         for sender in hypothesis.senders if checked else ():
             senders[sender] = _remembered(hypothesis, sender, sender == checked, dc)
         lead = hypothesis.channel.taps[0]

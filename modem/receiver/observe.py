@@ -41,7 +41,8 @@ class Observation:
     heard: tuple[str, ...]  # the senders that stand out of the noise, the strongest first
     sampler: Sampler
     cancelled: Samples | None = None  # what known data gives in each slot, on a flat channel
-    _observed: dict[bool, Observed] = field(default_factory=dict)
+    _filtered: dict[tuple[str, bool], Filtered] = field(default_factory=dict, init=False)
+    _observed: dict[bool, Observed] = field(default_factory=dict, init=False)
 
     @property
     def lead(self) -> Lock:
@@ -62,13 +63,18 @@ class Observation:
 
     def knowing(self, slot_map: SlotMap) -> "Observation":
         """The same samples, once more is known of their slots."""
-        return replace(self, slot_map=slot_map, _observed={})
+        return replace(self, slot_map=slot_map)
 
     def filtered(self, sender: str, all_cut: bool = False) -> Filtered:
         """The places of one sender's data, for a flat channel. Times are from its own preamble.
 
         A pulse that is known to be cut comes through its own filter. So do `all_cut` ones.
         """
+        if (sender, all_cut) not in self._filtered:
+            self._filtered[sender, all_cut] = self._filter(sender, all_cut)
+        return self._filtered[sender, all_cut]
+
+    def _filter(self, sender: str, all_cut: bool) -> Filtered:
         own = self.slot_map.senders[sender]
         filtered = self.sampler.slots
         if self.cancelled is not None:

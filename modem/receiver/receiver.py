@@ -167,7 +167,8 @@ class Receiver:
                     break
                 continue
             tries = 0
-            request = request._replace(failed=best.hypothesis if best else None)
+            if best:
+                request = request._replace(failed=best.hypothesis)
             for hypothesis in estimator(request, self._memory):
                 if estimator is hypotheses.taps and _is_flat(hypothesis):
                     if is_heard(request.observation.lead):
