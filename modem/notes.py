@@ -32,3 +32,12 @@ class Note:
         return self.kind.template.format(**self.facts)
 
     __str__ = text
+
+
+def listed(names: list[str]) -> str:
+    """As a sentence has them.
+
+    >>> listed(["a"]), listed(["a", "b", "c"])
+    ('a', 'a, b and c')
+    """
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -246,6 +246,7 @@ def compare(
     *,
     snr_db: Iterable[float] | float | str,
     out: PathName,
+    axes: Mapping[str, Sequence[object]] | None = None,
     modulations: Sequence[str] | None = None,
     codes: Sequence[str] | None = None,
     schedules: Sequence[str] | None = None,
@@ -257,13 +258,14 @@ def compare(
     channels: OwnChannels | None = None,
     plugins: OwnPlugins | None = None,
 ) -> list[Row]:
-    """Find and measure each scheme's best settings at each SNR, and draw them."""
+    """Find and measure each scheme's best settings at each point, and draw them."""
     from modem.api.comparing import compare_job
 
     return compare_job(
         Setup(scenario, channels=channels, plugins=plugins),
         numbers_of(snr_db, "snr_db"),
         path_of(out, "out"),
+        axes=axes_of(axes),
         modulations=of_type(modulations, Sequence, "modulations", "a list of names"),
         codes=of_type(codes, Sequence, "codes", "a list of names"),
         schedules=of_type(schedules, Sequence, "schedules", "a list of names"),

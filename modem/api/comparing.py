@@ -1,7 +1,6 @@
 """The job of `modem compare` and `modem.compare`."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from modem.api.levels import swept_hop
@@ -10,19 +9,20 @@ from modem.diagnosis.unused_keys import unused_channel_keys
 from modem.estimates.fading import is_flat
 from modem.files import JobFile, check_files
 from modem.frame.plugin_use import check_csi, check_used
+from modem.measure.compare.chosen_keys import holds_one_sender, overridden, toolkit_on
 from modem.measure.compare.own_parts import toolkit_for
 from modem.measure.compare.runner import (
     FIGURES,
     RECORD,
     TABLE,
-    WINNERS,
     Question,
     held_shaping,
     run_comparison,
 )
+from modem.measure.compare.winners import WINNERS
 from modem.measure.rows import Row
-from modem.notes import Kind
-from modem.scenario.keys import changed, sets_orthogonal
+from modem.notes import Kind, Note
+from modem.scenario.keys import changed
 from modem.scenario.model import Scenario
 from modem.schemes import layout_of
 
@@ -37,6 +37,7 @@ def compare_job(
     snrs_db: Sequence[float],
     out: Path,
     *,
+    axes: Mapping[str, Sequence[object]] | None = None,
     modulations: Sequence[str] | None = None,
     codes: Sequence[str] | None = None,
     schedules: Sequence[str] | None = None,
@@ -48,24 +49,27 @@ def compare_job(
     warn: Warn = ignore,
     progress: Progress = ignore,
 ) -> list[Row]:
-    """A row for each SNR. The table, the figure and the winners' scenarios go into `out`."""
+    """A row for each point. The table, the figure and the winners' scenarios go into `out`."""
     scenario = setup.scenario()
     check_csi(scenario, setup.channels, setup.plugins)
     if "equaliser" in setup.plugins and scenario.receiver.equaliser == "none":
         check_used([layout_of(scenario)], {"equaliser": setup.plugins["equaliser"]})
     hop = swept_hop(hop, setup, scenario, warn)
     toolkit = toolkit_for(setup.plugins, modulations, codes, schedules, shaping, held_shaping(out))
-    toolkit = replace(toolkit, orthogonal=_orthogonal_values(scenario, warn))
+    toolkit = toolkit_on(scenario, toolkit)
     check_files(reads=setup.files(), writes=_outputs(out))
-    question = Question(scenario, snrs_db, toolkit, hop, frames, setup.channels, setup.plugins)
-    for note in unused_channel_keys(scenario, setup.settings):
+    question = Question(
+        scenario, snrs_db, toolkit, hop, frames, setup.channels, setup.plugins, axes or {}
+    )
+    links = question.links()
+    notes = [
+        *(ONE_SENDER() for link in links if holds_one_sender(link)),
+        *unused_channel_keys(links, setup.settings),
+        *overridden(scenario, setup.settings, toolkit),
+        *(note for link in links for note in _beyond_limits(link)),
+    ]
+    for note in {note.text(): note for note in notes}.values():
         warn(note)
-    if not is_flat(scenario):
-        from modem.diagnosis.channel_advice import beyond_limits  # it brings the compiler
-
-        decoding = changed(scenario, {"frame.scheme": "conventional", "relay.forwarding": "decode"})
-        for note in beyond_limits(decoding, layout_of(decoding)):
-            warn(note)
     rows = run_comparison(question, out, workers, scheduler, progress)
 
     # Matplotlib loads only now, so that the workers start without it.
@@ -76,16 +80,13 @@ def compare_job(
     return rows
 
 
-def _orthogonal_values(scenario: Scenario, warn: Warn) -> list[bool]:
-    """Both, where the destination hears the source, unless the user has chosen."""
-    direct = scenario.direct
-    if direct.zeta != 1 or direct.interference == "ideal":
-        return [True]
-    if not sets_orthogonal(scenario):
-        return [True, False]
-    if direct.orthogonal:
-        warn(ONE_SENDER())
-    return [direct.orthogonal]
+def _beyond_limits(link: Scenario) -> list[Note]:
+    if is_flat(link):
+        return []
+    from modem.diagnosis.channel_advice import beyond_limits  # it brings the compiler
+
+    decoding = changed(link, {"frame.scheme": "conventional", "relay.forwarding": "decode"})
+    return list(beyond_limits(decoding, layout_of(decoding)))
 
 
 def _outputs(folder: Path) -> Iterator[JobFile]:

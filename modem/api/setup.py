@@ -92,7 +92,13 @@ class Setup:
     @property
     def notes(self) -> list[Note]:
         """On what adapting has chosen."""
-        return [note for choice in self._choices.values() for note in choice.notes()]
+        from modem.diagnosis.unused_keys import dropped_by_adapting
+
+        return [
+            note
+            for scenario, choice in self._choices.items()
+            for note in (*dropped_by_adapting(scenario, self.settings), *choice.notes())
+        ]
 
     def trials(self, on_lap: Callable[[int], None] | None = None) -> "Trials":
         """For trying settings with the user's own code in the link."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from modem.api.levels import swept_hop
 from modem.api.setup import Progress, Setup, Warn, ignore
 from modem.diagnosis.advice import link_advice
-from modem.diagnosis.unused_keys import unused_keys
+from modem.diagnosis.unused_keys import dropped_by_adapting, unused_keys
 from modem.errors import LinkError
 from modem.files import JobFile, check_files
 from modem.frame.plugin_use import check_used
@@ -70,6 +70,10 @@ def sweep_job(
     )
     check_files(reads=setup.files(), writes=_outputs(out))
     if setup.adapts:
+        links = (design.link(labels)[0] for labels in grid)
+        dropped = (note for link in links for note in dropped_by_adapting(link, setup.settings))
+        for note in {note.text(): note for note in dropped}.values():
+            warn(note)
         noted = adapted_points(design, grid, out, workers, scheduler, adapting)
     else:
         noted = [(design.point(labels), []) for labels in grid]

@@ -1,13 +1,23 @@
 """`modem compare`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
 
 from modem.cli import options
 from modem.cli.compiling import announce_compiling
-from modem.cli.output import JsonFlag, console, print_json, print_plugins, say, say_note, table
+from modem.cli.output import (
+    JsonFlag,
+    console,
+    point_cells,
+    print_json,
+    print_plugins,
+    say,
+    say_note,
+    table,
+    with_interval,
+)
 from modem.cli.progress import progress_bar
 from modem.ranges import parse_range
 
@@ -18,6 +28,7 @@ def compare(
     out: options.OutFolder,
     scenario: options.ScenarioName = "default",
     snr: options.SnrRange = "0:30:2",
+    axis: options.FurtherAxes = None,
     modulations: Annotated[
         str | None, typer.Option(metavar="LIST", help="The radios' modulations; all by default.")
     ] = None,
@@ -54,6 +65,7 @@ def compare(
 ) -> None:
     """Set the best signal-time link against the best conventional one, at each SNR."""
     snrs_db = parse_range(snr, "--snr")
+    axes = options.axes_from(axis)
     setup = options.setup_from(scenario, settings, seed=seed, channels=channel, plugins=plugin)
     announce_compiling()
     from modem.api.comparing import compare_job
@@ -63,6 +75,7 @@ def compare(
             setup,
             snrs_db,
             out,
+            axes=axes,
             modulations=_names(modulations),
             codes=_names(codes),
             schedules=_names(schedules),
@@ -77,7 +90,7 @@ def compare(
     if as_json:
         print_json({"folder": str(out), "rows": rows})
     else:
-        print_tables(rows)
+        print_tables(rows, list(axes))
         print_plugins(rows)
     say(f"The table, the figure and the winners' scenario files are in {out}.")
 
@@ -86,7 +99,7 @@ def _names(text: str | None) -> list[str] | None:
     return None if text is None else text.split(",")
 
 
-def print_tables(rows: list[Row]) -> None:
+def print_tables(rows: list[Row], axes: Sequence[str] = ()) -> None:
     """What was measured and what formulas give are in tables of their own."""
     from modem.schemes import SCHEDULES
 
@@ -98,9 +111,11 @@ def print_tables(rows: list[Row]) -> None:
             if any(row.get(name) is not None or _has_failed(row, name) for row in rows)
         ]
         if names:
-            lines = ([f"{row['snr_db']:g}", *(cell(row, name) for name in names)] for row in rows)
+            lines = (
+                [*point_cells(row, axes), *(cell(row, name) for name in names)] for row in rows
+            )
             print(title)
-            console().print(table(["dB", *(columns[name] for name in names)], lines))
+            console().print(table([*axes, "dB", *(columns[name] for name in names)], lines))
             print()
 
     goodputs = {f"{kind.name}_goodput": kind.title for kind in SCHEDULES.values()}
@@ -116,7 +131,7 @@ def print_tables(rows: list[Row]) -> None:
         "conventional_limit": "Shannon limit, conventional",
         "upper_bound": "cut-set bound",
     }
-    _print_settings(rows)
+    _print_settings(rows, axes)
     show("Measured goodput, in user bits a symbol, with 95 % intervals:", goodputs, _estimate)
     show("Measured gain of the best signal-time link:", gains, _estimate)
     show(
@@ -126,7 +141,7 @@ def print_tables(rows: list[Row]) -> None:
     )
 
 
-def _print_settings(rows: list[Row]) -> None:
+def _print_settings(rows: list[Row], axes: Sequence[str]) -> None:
     """A line for each winner, since three of them would not fit side by side."""
     winners = [
         (row, name)
@@ -137,23 +152,24 @@ def _print_settings(rows: list[Row]) -> None:
     if not winners:
         return
     lines = [
-        [f"{row['snr_db']:g}", name.replace("_", "-"), _settings(row, f"{name}_settings")]
+        [*point_cells(row, axes), name.replace("_", "-"), _settings(row, f"{name}_settings")]
         for row, name in winners
     ]
     print("The best settings found:")
-    console().print(table(["dB", "link", "settings"], lines))
+    console().print(table([*axes, "dB", "link", "settings"], lines))
     print()
     if "source_destination_snr_db" in rows[0]:
-        lines = [_senders(row, name) for row, name in winners]
+        lines = [[*point_cells(row, axes), *_senders(row, name)] for row, name in winners]
         print("Who sends when, and each node's mean power as a share of its limit:")
-        console().print(table(["dB", "link", "direct.orthogonal", "source", "relay"], lines))
+        columns = [*axes, "dB", "link", "direct.orthogonal", "source", "relay"]
+        console().print(table(columns, lines))
         print()
 
 
 def _senders(row: Row, name: str) -> list[str]:
     orthogonal = "-" if name == "direct" else str(row[f"{name}_orthogonal"]).lower()
     energies = (_number(row, f"{name}_{node}_energy") for node in ("source", "relay"))
-    return [f"{row['snr_db']:g}", name.replace("_", "-"), orthogonal, *energies]
+    return [name.replace("_", "-"), orthogonal, *energies]
 
 
 def _has_failed(row: Row, name: str) -> bool:
@@ -170,8 +186,4 @@ def _number(row: Row, name: str) -> str:
 
 
 def _estimate(row: Row, name: str) -> str:
-    """A value with both ends of its interval, which is seldom symmetric."""
-    if row[name] is None:
-        return "search failed" if _has_failed(row, name) else "-"
-    high = "inf" if row[f"{name}_high"] is None else _number(row, f"{name}_high")
-    return f"{_number(row, name)} [{_number(row, f'{name}_low')}, {high}]"
+    return "search failed" if _has_failed(row, name) else with_interval(row, name)

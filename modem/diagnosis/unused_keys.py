@@ -4,12 +4,12 @@ A key is set if it differs from its default, or if it is among those `given` bes
 as by --set. So a file that spells out every default brings no note.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from modem.diagnosis.key_rules import IGNORED_DIRECT_PATH, RULES, simulated_paths
 from modem.errors import InputError
-from modem.notes import Kind, Note
+from modem.notes import Kind, Note, listed
 from modem.scenario.keys import changed, flatten
 from modem.scenario.model import DEFAULT_FRAME_SYMBOLS, DEFAULT_SNR_DB, HOPS, PATHS, Scenario
 from modem.schemes import as_run, layout_of
@@ -34,29 +34,20 @@ _IMPAIRMENTS = ("fading", "multipath", "doppler", "carrier_offset", "phase_noise
 def unused_keys(links: Iterable[Scenario], given: Given | None = None) -> list[Note]:
     """For a job that runs these links. A key that acts on any of them brings no note."""
     given = {key: value for key, value in (given or {}).items() if value is not None}
-    acting: set[str] = set()
-    idle: dict[str, Kind] = {}
-    hops_only: dict[str, None] = {}
-    for link in (_as_asked(each, given) for each in links):
-        for key in _set_keys(link, given):
-            if key in acting:
-                continue
-            if kind := _why_idle(link, key):
-                idle.setdefault(key, kind)
-            else:
-                acting.add(key)
-        hops_only |= dict.fromkeys(_on_hops_only(link, given))
-    notes = _grouped({key: kind for key, kind in idle.items() if key not in acting})
-    return notes + _hops_only_notes(list(hops_only))
+    return _unused(links, given, _why_idle)
 
 
-def unused_channel_keys(link: Scenario, given: Given) -> list[Note]:
+def unused_channel_keys(links: Iterable[Scenario], given: Given) -> list[Note]:
     """For a comparison, which picks each link's frame, relay and codes, and may combine."""
-    chosen = {key for key in RULES if not key.startswith(_NOT_CHOSEN) or key.endswith(_OF_SYMBOLS)}
-    ignored = IGNORED_DIRECT_PATH.kind
-    idle = {key: _why_idle(link, key) for key in _set_keys(link, given) if key not in chosen}
-    notes = _grouped({key: kind for key, kind in idle.items() if kind and kind is not ignored})
-    return notes + _hops_only_notes(list(_on_hops_only(link, given)))
+    return _unused(links, given, _why_idle_in_comparison)
+
+
+def dropped_by_adapting(link: Scenario, given: Given) -> list[Note]:
+    """Adapting writes the relay that the schedule implies over the one that was set."""
+    key = "relay.forwarding"
+    is_dropped = as_run(link) != link and key in _set_keys(link, given)
+    kind = _by_rule(link, key) if is_dropped else None
+    return _grouped({key: kind}) if kind else []
 
 
 def without_unused_keys(link: Scenario) -> Scenario:
@@ -67,12 +58,29 @@ def without_unused_keys(link: Scenario) -> Scenario:
     return reset if reset and _frame_size(reset) == _frame_size(link) else link
 
 
-def _as_asked(link: Scenario, given: Given) -> Scenario:
-    """Adapting a link writes the relay that its schedule implies over the one that was given."""
-    if "relay.forwarding" not in given:
-        return link
-    asked = changed(link, {"relay.forwarding": given["relay.forwarding"]})
-    return asked if as_run(asked) == link else link
+def _unused(
+    links: Iterable[Scenario], given: Given, why_idle: Callable[[Scenario, str], Kind | None]
+) -> list[Note]:
+    acting: set[str] = set()
+    idle: dict[str, Kind] = {}
+    hops_only: dict[str, None] = {}
+    for link in links:
+        for key in _set_keys(link, given):
+            if key in acting:
+                continue
+            if kind := why_idle(link, key):
+                idle.setdefault(key, kind)
+            else:
+                acting.add(key)
+        hops_only |= dict.fromkeys(_on_hops_only(link, given))
+    notes = _grouped({key: kind for key, kind in idle.items() if key not in acting})
+    return notes + _hops_only_notes(list(hops_only))
+
+
+def _why_idle_in_comparison(link: Scenario, key: str) -> Kind | None:
+    is_chosen = not key.startswith(_NOT_CHOSEN) or key.endswith(_OF_SYMBOLS)
+    kind = None if is_chosen else _why_idle(link, key)
+    return None if kind is IGNORED_DIRECT_PATH.kind else kind
 
 
 def _values(link: Scenario) -> dict[str, Any]:
@@ -86,9 +94,13 @@ def _set_keys(link: Scenario, given: Given) -> Iterator[str]:
             yield key
 
 
+def _by_rule(link: Scenario, key: str) -> Kind | None:
+    return next((rule.kind for rule in RULES[key] if rule.applies(link)), None)
+
+
 def _why_idle(link: Scenario, key: str) -> Kind | None:
     """A conventional frame takes its size from keys that it has no other use for."""
-    kind = next((rule.kind for rule in RULES[key] if rule.applies(link)), None)
+    kind = _by_rule(link, key)
     if kind and (reset := _with_defaults(link, [key])) and _frame_size(reset) != _frame_size(link):
         return None
     return kind
@@ -123,7 +135,7 @@ def _on_hops_only(link: Scenario, given: Given) -> Iterator[str]:
 
 def _hops_only_notes(names: list[str]) -> list[Note]:
     keys = [f"{PATHS[2]}.{name}" for name in names]
-    return [HOPS_ONLY(names=_listed(names), keys=_listed(keys))] if names else []
+    return [HOPS_ONLY(names=listed(names), keys=listed(keys))] if names else []
 
 
 def _grouped(idle: Mapping[str, Kind]) -> list[Note]:
@@ -132,15 +144,5 @@ def _grouped(idle: Mapping[str, Kind]) -> list[Note]:
     for key, kind in idle.items():
         by_kind.setdefault(kind, []).append(key)
     return [
-        kind(keys=_listed(keys), has="have" if keys[1:] else "has")
-        for kind, keys in by_kind.items()
+        kind(keys=listed(keys), has="have" if keys[1:] else "has") for kind, keys in by_kind.items()
     ]
-
-
-def _listed(names: list[str]) -> str:
-    """As a sentence has them.
-
-    >>> _listed(["a"]), _listed(["a", "b", "c"])
-    ('a', 'a, b and c')
-    """
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,6 +1,5 @@
 """Each scheme's best goodput beside the limits, and the two gains under them."""
 
-from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from modem.errors import InputError
-from modem.figures.style import PERFECT_CSI, Look, draw_with_intervals, save_figure, snr_label
+from modem.figures.comparison_axes import by_contender, settings_figure
+from modem.figures.groups import label_x
+from modem.figures.style import (
+    PERFECT_CSI,
+    Look,
+    draw_with_intervals,
+    literal,
+    save_figure,
+    snr_label,
+)
 from modem.files import make_folder
 from modem.measure.compare.runner import read_comparison
+from modem.measure.sweep.curves import Group, RowSet, grouped
 from modem.scenario.keys import build
 from modem.schemes import SCHEDULES
 
@@ -27,19 +36,32 @@ def draw_comparison(stored: Path, folder: Path, look: Look) -> list[Path]:
 
 
 def comparison_figure(stored: Path, look: Look) -> Figure:
-    if look.x == "ebn0":
+    if look.x in ("ebn0", "ebn0_db"):
         raise InputError(
             "a comparison's winners differ in Eb/N0 at each point: draw it against SNR"
         )
     record = read_comparison(stored)
+    question = record["question"]
+    snr = snr_label(build(question.get("scenario"), str(stored)), question.get("hop"))
+    try:
+        rows = [each for row in record["rows"] for each in by_contender(row)]
+        groups = grouped([RowSet(stored, list(question.get("axes", ())), rows)], look.x)
+        if len(groups) > 1:
+            return settings_figure(groups, snr, look)
+        return _figure_of_one(groups[0], snr, look)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(f"the comparison in {stored} is damaged: {error}") from None
+
+
+def _figure_of_one(group: Group, snr: str, look: Look) -> Figure:
+    """With one curve for each contender, there is room for both schedules and the limits."""
+    rows = group.by_scheme["signal-time"]
     colours = look.colours
 
     def column(name: str, needed: bool = True) -> np.ndarray:
-        try:
-            rows = sorted(record["rows"], key=itemgetter("snr_db"))
-            return np.array([row[name] if needed else row.get(name) for row in rows], float)
-        except (KeyError, TypeError, ValueError):
-            raise InputError(f"the comparison in {stored} is damaged: see its {name}") from None
+        return np.array([row[name] if needed else row.get(name) for row in rows], float)
 
     def draw(axes: Axes, name: str, label: str, **style: Any) -> None:
         ends = column(f"{name}_low"), column(f"{name}_high")
@@ -56,13 +78,10 @@ def comparison_figure(stored: Path, look: Look) -> Figure:
         return bool(np.isfinite(column(f"{name}_frames_sent", needed=False)).any())
 
     def limit(name: str, label: str, **style: Any) -> None:
-        if np.isfinite(values := column(name, needed=False)).any():
-            top.plot(
-                x, values, linewidth=1, label=label, marker="_" if len(x) == 1 else "", **style
-            )
+        if known := np.isfinite(values := column(name, needed=False)).sum():
+            top.plot(x, values, linewidth=1, label=label, marker="_" if known == 1 else "", **style)
 
-    x = column("snr_db")
-    question = record["question"]
+    x = np.array(list(map(group.position, rows)))
     titles = {kind.name: kind.title for kind in reversed(SCHEDULES.values())}
     curves = {name: title for name, title in titles.items() if was_searched(name)}
     with look.figure(1.35 if look.paper else 1.0) as figure:
@@ -86,10 +105,9 @@ def comparison_figure(stored: Path, look: Look) -> Figure:
         )
         bottom.axhline(1, color="black", linewidth=0.8)
         bottom.set_ylabel("gain of signal-time")
-        bottom.set_xlabel(
-            snr_label(build(question.get("scenario"), str(stored)), question.get("hop"))
-        )
-        is_perfect = any(row.get("csi") == "perfect" for row in record["rows"])
-        top.legend(title=PERFECT_CSI if is_perfect else None)
+        label_x(bottom, group, snr)
+        at_snr = f"{snr}: {rows[0]['snr_db']:g}" if group.x != "snr_db" else ""
+        top.set_title("\n".join(filter(None, [at_snr, literal(group.label)])), fontsize="medium")
+        top.legend(title=PERFECT_CSI if group.has_perfect_csi else None)
         bottom.legend()
     return figure

@@ -10,8 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from modem.errors import InputError
+from modem.figures.groups import (
+    Style,
+    add_legend,
+    curve_key,
+    label_x,
+    legend_height,
+    legend_key,
+    of_group,
+    of_scheme,
+)
 from modem.figures.style import (
-    PERFECT_CSI,
     Look,
     draw_with_intervals,
     literal,
@@ -24,16 +33,12 @@ from modem.measure.sweep.curves import Group, groups_of
 from modem.measure.sweep.folder import FIGURES, Results
 from modem.measure.sweep.gains import gain_over
 
-_MARKERS = "os^D*PX<>h"
-_EBN0_LABEL = "$E_b/N_0$ (dB)\nenergy of source and relay together, as received"
 _CLOSED_FORM = {"linestyle": ":", "linewidth": 1}
 _PAPERS_RATE = {"linestyle": "-.", "linewidth": 0.8}
 _OUTAGE = {"linestyle": "-.", "linewidth": 1}
-_MOST_NAMED = 24
 # By figure. Where no frame was missed, the two BERs are the same.
 _RATE_COLUMNS = {"ber": "ber_with_missed", "fer": "fer"}
 _SCHEME_NUMBERS = {"signal-time": 0, "conventional": 1}  # of their colours and markers
-Style = dict[str, Any]
 
 
 def draw_figures(sweeps: Sequence[Results], folder: Path, look: Look) -> list[Path]:
@@ -63,78 +68,41 @@ def sweep_figure(sweeps: Sequence[Results], name: str, look: Look) -> Figure:
         raise InputError("the gain needs both schemes, measured at the same values of x")
     labels = {snr_label(results.design.scenario, results.design.snr_path) for results in sweeps}
     snr = labels.pop() if len(labels) == 1 else "$E_s/N_0$ as each sweep defines it (dB)"
-    legend_rows = min(len(groups), _MOST_NAMED) // 2 + 2
-    with look.figure(
-        0.75 + 0.05 * legend_rows if look.paper else 0.6 + 0.025 * legend_rows
-    ) as figure:
+    with look.figure((0.75 if look.paper else 0.6) + legend_height(groups, look)) as figure:
         axes = figure.add_subplot()
-        x = groups[0].x
         drawers = {"goodput": _goodput, "gain": _gain}
         keys = (
             drawers[name](axes, groups, look)
             if name in drawers
             else _rate(axes, groups, look, name)
         )
-        axes.set_xlabel({"snr_db": snr, "ebn0_db": _EBN0_LABEL}.get(x, literal(x)))
-        if names := groups[0].categories:
-            axes.set_xticks(range(len(names)), map(literal, names))
-        _legend(figure, groups, keys, look, name)
+        label_x(axes, groups[0], snr)
+        add_legend(figure, groups, keys, look, lambda group: _group_absence(group, name, look))
     return figure
 
 
-def _legend(figure: Figure, groups: list[Group], keys: list[Line2D], look: Look, name: str) -> None:
-    """Under the axes. Settings are listed by their values, under a title that names the keys."""
-    named = []
-    all_perfect = all(group.has_perfect_csi for group in groups)
-    for number, group in enumerate(groups[:_MOST_NAMED] if len(groups) > 1 else []):
-        label = literal(", ".join(map(str, group.setting.values())))
-        if group.has_perfect_csi and not (all_perfect or "receiver.csi" in group.setting):
-            label += f", {PERFECT_CSI}"
-        rows = [row for rows in group.by_scheme.values() for row in rows]
-        absence = _absence(rows, name, look)
-        if name == "gain" and all(gain_over(*pair)[0] is None for pair in group.pairs()):
-            absence = "no baseline"
-        named.append(_curve_key(label, absence, _of_group(number, look)))
-    if len(groups) > _MOST_NAMED:
-        named.append(_key(f"and {len(groups) - _MOST_NAMED} more", linestyle=""))
-    titles = dict.fromkeys(key for group in groups for key in group.setting if key)
-    widest = max((len(str(key.get_label())) for key in named + keys), default=1) + 9
-    figure.legend(
-        handles=named + keys,
-        title="; ".join(filter(None, [literal(", ".join(titles)), PERFECT_CSI * all_perfect]))
-        or None,
-        loc="outside lower center",
-        ncols=max((66 if look.paper else 104) // widest, 1),
-        frameon=False,
-        columnspacing=1.2,
-    )
-
-
-def _of_group(number: int, look: Look) -> Style:
-    colours = look.colours
-    return {"color": colours[number % len(colours)], "marker": _MARKERS[number % len(_MARKERS)]}
-
-
-def _of_scheme(scheme: str) -> Style:
-    return {"linestyle": "--", "markerfacecolor": "white"} if scheme == "conventional" else {}
+def _group_absence(group: Group, name: str, look: Look) -> str | None:
+    if name == "gain" and all(gain_over(*pair)[0] is None for pair in group.pairs()):
+        return "no baseline"
+    return _absence([row for rows in group.by_scheme.values() for row in rows], name, look)
 
 
 def _curves(groups: list[Group], look: Look) -> Iterator[tuple[list[Row], np.ndarray, Style]]:
     """Colour and marker tell the groups apart or, with one group, the schemes."""
     for number, group in enumerate(groups):
         for scheme, rows in group.by_scheme.items():
-            style = _of_group(number if len(groups) > 1 else _SCHEME_NUMBERS[scheme], look)
+            style = of_group(number if len(groups) > 1 else _SCHEME_NUMBERS[scheme], look)
             label = literal(", ".join(filter(None, [group.label, scheme])))
             x = np.array(list(map(group.position, rows)))
-            yield rows, x, style | _of_scheme(scheme) | {"label": label}
+            yield rows, x, style | of_scheme(scheme) | {"label": label}
 
 
 def _scheme_keys(groups: list[Group], look: Look, name: str) -> list[Line2D]:
     keys = []
     for scheme in dict.fromkeys(scheme for group in groups for scheme in group.by_scheme):
         rows = [row for group in groups for row in group.by_scheme.get(scheme, [])]
-        style = {"marker": "o"} if len(groups) > 1 else _of_group(_SCHEME_NUMBERS[scheme], look)
-        keys.append(_curve_key(scheme, _absence(rows, name, look), style | _of_scheme(scheme)))
+        style = {"marker": "o"} if len(groups) > 1 else of_group(_SCHEME_NUMBERS[scheme], look)
+        keys.append(curve_key(scheme, _absence(rows, name, look), style | of_scheme(scheme)))
     return keys
 
 
@@ -148,17 +116,8 @@ def _absence(rows: list[Row], name: str, look: Look) -> str | None:
     return "no frame lost" if name == "fer" else "no bit errors"
 
 
-def _curve_key(label: str, absence: str | None, style: Style) -> Line2D:
-    """A curve that isn't there gets no sample of its line, but the reason."""
-    return _key(f"{label}: {absence}", linestyle="") if absence else _key(label, **style)
-
-
 def _column(rows: list[Row], name: str) -> np.ndarray:
     return np.array([row[name] for row in rows], float)
-
-
-def _key(label: str, **style: Any) -> Line2D:
-    return Line2D([], [], label=label, **{"color": "grey", "linewidth": 1, **style})
 
 
 def _guide(axes: Axes, x: np.ndarray, y: np.ndarray, style: Style, line: Style) -> bool:
@@ -200,11 +159,11 @@ def _rate(axes: Axes, groups: list[Group], look: Look, name: str) -> list[Line2D
         axes.set_title("No errors were counted", fontsize="medium")
     keys = _scheme_keys(groups, look, name)
     if any(prediction > bottom for prediction in predictions):
-        keys.append(_key("closed form", **_CLOSED_FORM))
+        keys.append(legend_key("closed form", **_CLOSED_FORM))
     if has_outage:
-        keys.append(_key("outage, Gaussian codebooks", **_OUTAGE))
+        keys.append(legend_key("outage, Gaussian codebooks", **_OUTAGE))
     if bounded:
-        keys.append(_key("no errors: bound", linestyle="", marker="v"))
+        keys.append(legend_key("no errors: bound", linestyle="", marker="v"))
     return keys
 
 
@@ -228,9 +187,9 @@ def _goodput(axes: Axes, groups: list[Group], look: Look) -> list[Line2D]:
     axes.set_ylabel("goodput (bits per channel use)")
     keys = _scheme_keys(groups, look, "goodput")
     if predicted:
-        keys.append(_key("closed form", **_CLOSED_FORM))
+        keys.append(legend_key("closed form", **_CLOSED_FORM))
     if claimed:
-        keys.append(_key("the paper's rate", **_PAPERS_RATE))
+        keys.append(legend_key("the paper's rate", **_PAPERS_RATE))
     return keys
 
 
@@ -239,7 +198,7 @@ def _gain(axes: Axes, groups: list[Group], look: Look) -> list[Line2D]:
     crossings: list[Any] = []
     for number, group in enumerate(groups):
         pairs = group.pairs()
-        style = _of_group(number, look)
+        style = of_group(number, look)
         found = group.crossovers()
         x = np.array([group.position(ours) for ours, _ in pairs])
         gains = [gain_over(*pair) for pair in pairs]
@@ -257,4 +216,4 @@ def _gain(axes: Axes, groups: list[Group], look: Look) -> list[Line2D]:
     if len(crossings) == 1:
         unit = " dB" if groups[0].x.endswith("_db") else ""
         label += f" at {crossings[0]:.3g}{unit}"
-    return [_key(label, linestyle="", marker="|", markersize=10)]
+    return [legend_key(label, linestyle="", marker="|", markersize=10)]

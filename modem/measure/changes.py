@@ -74,9 +74,11 @@ def _as_typed(value: object) -> str:
     >>> _as_typed([10.0, 12.5]), _as_typed(None)
     ('10,12.5', 'not set')
     """
-    if value is None or value == []:
+    if value is None or value in ([], {}):
         return "not set"
-    if isinstance(value, list):
+    if isinstance(value, dict):
+        text = " ".join(f"{key}={_as_typed(each)}" for key, each in value.items())
+    elif isinstance(value, list):
         text = ",".join(map(_as_typed, value))
     else:
         text = str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -9,7 +9,12 @@ from support import counts_of, link
 
 import modem
 from modem.diagnosis import key_rules as rules
-from modem.diagnosis.unused_keys import HOPS_ONLY, unused_keys, without_unused_keys
+from modem.diagnosis.unused_keys import (
+    HOPS_ONLY,
+    dropped_by_adapting,
+    unused_keys,
+    without_unused_keys,
+)
 from modem.runtime.in_process import stream
 from modem.runtime.job import Job
 from modem.runtime.report import joined, make_report
@@ -17,7 +22,7 @@ from modem.runtime.stages import DestinationStage, RelayStage, SourceStage
 from modem.scenario.files import built_in, write_scenario
 from modem.scenario.keys import KEYS, at_snr, changed, value_of
 from modem.scenario.model import PATHS
-from modem.schemes import as_run, layout_of
+from modem.schemes import layout_of
 
 ECHO = [[0, 0, 0], [1, -3, 90]]
 LABELS = {"version", "description"}
@@ -211,7 +216,20 @@ def test_a_default_that_is_asked_for_and_overruled_has_a_note():
     scenario = changed(link(base="coded"), given)
     assert unused_keys([scenario]) == []
     assert "the relay decodes" in str(unused_keys([scenario], given)[0])
-    assert unused_keys([as_run(scenario)], given) == unused_keys([scenario], given)
+    assert dropped_by_adapting(scenario, given) == unused_keys([scenario], given)
+    assert dropped_by_adapting(scenario, {}) == []
+
+
+def test_adapting_says_once_that_it_drops_a_scenarios_own_relay(tmp_path, caplog):
+    keys = {"frame__symbols": 1024, "waveform__samples_per_symbol": 1}
+    scenario = tmp_path / "own.toml"
+    write_scenario(changed(link(10, "coded", **keys), {"relay.forwarding": "amplify"}), scenario)
+    assert modem.adapt(scenario).relay.forwarding == "decode"
+    (note,) = caplog.messages
+    assert note.startswith("relay.forwarding has no effect") and "the relay decodes" in note
+    caplog.clear()
+    modem.sweep(scenario, snr_db=10, adapt=True, out=tmp_path, max_frames=1, workers=1)
+    assert caplog.messages == [note]
 
 
 def test_a_direct_path_that_is_meant_to_stay_still_has_no_note():
@@ -238,7 +256,8 @@ def test_a_run_a_sweep_and_a_comparison_each_say_it_once(tmp_path, caplog):
     caplog.clear()
     radios = {"modulations": ["qpsk"], "codes": ["none"], "schedules": ["sense"]}
     modem.compare(scenario, out=tmp_path / "compared", frames=4, **radios | work | {"snr_db": 20})
-    assert caplog.messages == [note]
+    unused, overridden = caplog.messages
+    assert unused == note and "overrides relay.sense_symbols." in overridden
     winners = list((tmp_path / "compared" / "winners").iterdir())
     assert winners
     assert not any(unused_keys([modem.load_scenario(winner)]) for winner in winners)

@@ -1,32 +1,32 @@
 """Running a comparison. Winners are picked on one set of seeds and measured on another."""
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from modem.diagnosis.unused_keys import without_unused_keys
 from modem.errors import InputError
 from modem.estimates.fading import fades, is_flat
 from modem.files import check_unclaimed, make_folder, write_csv, write_text
 from modem.measure import changes
 from modem.measure.choice.trials import HOPELESS_FER, Trial, seeded
+from modem.measure.compare.chosen_keys import check_axes, toolkit_on
 from modem.measure.compare.limits import limits
 from modem.measure.compare.race import frames_for, race
 from modem.measure.compare.search import Toolkit, twin
+from modem.measure.compare.winners import WINNERS, write_winner
 from modem.measure.rows import Row, gain_between, measured_row, settings_text
 from modem.measure.streams import measure
 from modem.measure.sweep.folder import read_record, versions
-from modem.measure.sweep.plan import Design, grid_of
+from modem.measure.sweep.plan import Design, Point, grid_of, naming
 from modem.measure.tasks import results_of
 from modem.measure.workers import check_portable, open_pool
 from modem.plugins.channel import Channels
 from modem.plugins.kinds import as_text, names_of
 from modem.plugins.plugin import Plugins, described
-from modem.scenario.files import write_scenario
-from modem.scenario.keys import as_tables, build, changed
+from modem.scenario.keys import as_tables, build
 from modem.scenario.model import HOPS, PATHS, Scenario, snr_db_of
 from modem.schemes import layout_of, scheme_of
 from modem.schemes.conventional.direct import DirectOnly
@@ -38,7 +38,6 @@ FORMAT = "signal-time comparison"
 FORMAT_VERSION = 1
 RECORD = "compare.json"
 TABLE = "results.csv"
-WINNERS = "winners"
 FIGURES = ("compare.png", "compare.pdf", "compare.svg")
 _CELLS = {"goodput": "goodput_bits_per_symbol"} | {
     name: name
@@ -62,6 +61,7 @@ _BEFORE_IT_WAS_STORED: dict[str, Any] = {
     "schedules": ["sense", "announce"],
     "shaping": False,
     "orthogonal": [True],
+    "axes": {},
 }
 Progress = Callable[[str, int, int], None]
 
@@ -77,28 +77,51 @@ class Question:
     frames: int | None
     channels: Channels = field(default_factory=dict)
     plugins: Plugins = field(default_factory=dict)
+    axes: Mapping[str, Sequence[object]] = field(default_factory=dict)
 
-    def links(self) -> list[Scenario]:
-        if self.scenario.direct.zeta not in (None, 1):
+    @cached_property
+    def points(self) -> list[Point]:
+        """By axis values as asked for, then by SNR. Each is checked before any is measured."""
+        if self.frames is not None and not 1 <= self.frames <= 10**7:
+            raise InputError(f"the number of frames must be from 1 to 10^7, not {self.frames}")
+        check_axes(self.axes, self.scenario, self.toolkit)
+        axes = tuple(self.axes)
+        design = Design(self.scenario, self.hop, axes, self.channels, None, self.plugins)
+        grid = grid_of([self.scenario.frame.scheme], self.snrs_db, self.axes)
+        points = list({point.key: point for point in map(design.point, grid)}.values())
+        if any(point.scenario.direct.zeta not in (None, 1) for point in points):
             raise InputError(
                 "compare sends all of the source's power through the relay, or none of it: set "
                 "direct.zeta = 1 or unset it. To try a split, sweep it"
             )
-        if self.frames is not None and not 1 <= self.frames <= 10**7:
-            raise InputError(f"the number of frames must be from 1 to 10^7, not {self.frames}")
-        design = Design(self.scenario, self.hop, (), self.channels, None, self.plugins)
-        grid = grid_of([self.scenario.frame.scheme], self.snrs_db, {})
-        return [design.point(labels).scenario for labels in grid]
+        return points
+
+    def links(self) -> list[Scenario]:
+        return [point.scenario for point in self.points]
+
+    def labels(self) -> list[Row]:
+        """Each link's SNR and its value on each axis, as JSON holds them."""
+        names = ("snr_db", *self.axes)
+        return [_as_stored({name: point.labels[name] for name in names}) for point in self.points]
 
     def settings(self) -> dict[str, Any]:
         """All but the scenario and the user's code, as JSON holds it."""
-        plain = {"snrs_db": self.snrs_db, "hop": self.hop, "frames": self.frames}
-        return dict(json.loads(json.dumps(plain | asdict(self.toolkit))))
+        plain: Row = {"snrs_db": self.snrs_db, "hop": self.hop, "frames": self.frames}
+        if self.axes:
+            plain["axes"] = {
+                axis: list(dict.fromkeys(point.labels[axis] for point in self.points))
+                for axis in self.axes
+            }
+        return _as_stored(plain | asdict(self.toolkit))
 
     def as_json(self) -> dict[str, Any]:
         scenario = as_tables(self.scenario)
         own = {"channels": described(self.channels), "plugins": described(self.plugins)}
         return {"scenario": scenario, **self.settings(), **own}
+
+
+def _as_stored(values: Row) -> Row:
+    return dict(json.loads(json.dumps(values)))
 
 
 def run_comparison(
@@ -108,8 +131,9 @@ def run_comparison(
     scheduler: str | None = None,
     progress: Progress = lambda step, done, total: None,
 ) -> list[Row]:
-    """A row for each SNR. The table, the record and each winner's scenario go into the folder."""
+    """A row for each point. The table, the record and each winner's scenario go into the folder."""
     links = question.links()
+    labels = question.labels()
     own = question.channels
     plugins = question.plugins
     _claim(folder, question)
@@ -122,16 +146,25 @@ def run_comparison(
         ) -> list[Any]:
             return results_of(pool, function, tasks, partial(progress, step))
 
-        kinds: list[type[Scheme]] = [*question.toolkit.schemes, Conventional]
-        if question.scenario.direct.zeta:
-            kinds.append(DirectOnly)
+        kinds = [_kinds(link, question.toolkit) for link in links]
         tasks: Iterable[tuple[Any, ...]] = (
-            (link, question.toolkit, kind, question.frames, own, __version__, plugins)
-            for link in links
-            for kind in kinds
+            (
+                link,
+                toolkit_on(link, question.toolkit),
+                kind,
+                question.frames,
+                own,
+                __version__,
+                plugins,
+            )
+            for link, its_kinds in zip(links, kinds, strict=True)
+            for kind in its_kinds
         )
         raced = iter(each("choosing", race, tasks))
-        fields = [_entrants({kind.name: next(raced) for kind in kinds}) for _ in links]
+        fields = []
+        for point, its_kinds in zip(labels, kinds, strict=True):
+            with naming(point):
+                fields.append(_entrants({kind.name: next(raced) for kind in its_kinds}))
         scenarios = list(dict.fromkeys(s for entrants in fields for s in entrants.values()))
         tasks = (
             (
@@ -146,21 +179,22 @@ def run_comparison(
         )
         batches = zip(scenarios, each("measuring", measure, tasks), strict=True)
         measured = {scenario: measured_row(scenario, *batch) for scenario, batch in batches}
-    names = [kind.name for kind in kinds if kind is not Conventional]
+    names = [kind.name for kind in max(kinds, key=len) if kind is not Conventional]
     rows = [
-        _row(snr_db, _with_best_baseline(entrants, measured), measured, names, folder)
-        for snr_db, entrants in zip(question.snrs_db, fields, strict=True)
+        _row(point, _with_best_baseline(entrants, measured), measured, names, folder)
+        for point, entrants in zip(labels, fields, strict=True)
     ]
     for row, link in zip(rows, links, strict=True):
-        row |= zip(_LIMITS, limits(link, question.toolkit), strict=True)
-    # The formulas hold neither for a user's parts nor for a channel that echoes or moves.
-    for row in rows if own or plugins or not is_flat(question.scenario) else ():
-        row |= dict.fromkeys(("paper_rate", *_LIMITS))
-    for row in rows:
-        row["csi"] = question.scenario.receiver.csi
+        row |= zip(_LIMITS, limits(link, toolkit_on(link, question.toolkit)), strict=True)
+        # The formulas hold neither for a user's parts nor for a channel that echoes or moves.
+        if own or plugins or not is_flat(link):
+            row |= dict.fromkeys(("paper_rate", *_LIMITS))
+        row["csi"] = link.receiver.csi
     for row in rows if plugins else ():
         row["plugins"] = as_text(names_of(plugins))
-    write_csv(folder / TABLE, list(rows[0]), rows)
+    fullest = max(rows, key=len)  # a link with a direct path has more columns
+    rows = [dict.fromkeys(fullest) | row for row in rows]
+    write_csv(folder / TABLE, list(fullest), rows)
     _write_record(folder, asked, rows)
     return rows
 
@@ -180,7 +214,7 @@ def _claim(folder: Path, question: Question) -> None:
     scenario = build(held.get("scenario"), str(folder / RECORD))
     found = [
         *changes.scenario_changes(scenario, question.scenario),
-        *changes.setting_changes(held, question.settings()),
+        *changes.setting_changes(held, {"axes": {}} | question.settings()),
         *changes.plugin_changes(channels, question.channels),
         *changes.plugin_changes(plugins, question.plugins),
     ]
@@ -218,8 +252,13 @@ def _write_record(folder: Path, question: dict[str, Any], rows: list[Row]) -> No
     )
 
 
+def _kinds(link: Scenario, toolkit: Toolkit) -> list[type[Scheme]]:
+    kinds: list[type[Scheme]] = [*toolkit.schemes, Conventional]
+    return [*kinds, DirectOnly] if link.direct.zeta else kinds
+
+
 def _entrants(winners: dict[str, Trial | None]) -> dict[str, Scenario]:
-    """What is measured at one SNR, by the name of its columns. The race names the best schedule."""
+    """What is measured at a point, by the name of its columns. The race names the best schedule."""
     plain = winners.pop(Conventional.name)
     direct = winners.pop(DirectOnly.name, None)
     ours = {name: winner for name, winner in winners.items() if winner}
@@ -244,7 +283,7 @@ def _with_best_baseline(
 
 
 def _row(
-    snr_db: float,
+    labels: Row,
     entrants: dict[str, Scenario],
     results: dict[Scenario, Row],
     schemes: list[str],
@@ -252,7 +291,7 @@ def _row(
 ) -> Row:
     ours = entrants["signal_time"]
     paths = PATHS if ours.direct.zeta else HOPS
-    row: Row = {"snr_db": snr_db, **{f"{path}_snr_db": snr_db_of(ours, path) for path in paths}}
+    row: Row = labels | {f"{path}_snr_db": snr_db_of(ours, path) for path in paths}
     failed = {
         name
         for name, scenario in entrants.items()
@@ -271,7 +310,7 @@ def _row(
                 "orthogonal": scenario.direct.orthogonal,
             }
             if name != "equal":
-                cells["file"] = _write_winner(scenario, name.replace("_", "-"), snr_db, folder)
+                cells["file"] = write_winner(scenario, name.replace("_", "-"), labels, folder)
                 cells["search_failed"] = name in failed
             if name in failed:
                 cells |= dict.fromkeys(("goodput", "goodput_low", "goodput_high"))
@@ -290,12 +329,3 @@ def _row(
 def _has_failed(winner: Scenario, result: Row) -> bool:
     """Whether it loses so many frames that its goodput says nothing of its scheme."""
     return bool(result["fer"] > (_HOPELESS_FADED_FER if fades(winner) else HOPELESS_FER))
-
-
-def _write_winner(scenario: Scenario, kind: str, snr_db: float, folder: Path) -> str:
-    name = f"{WINNERS}/{kind}_{snr_db:.12g}dB.toml"
-    make_folder(folder / WINNERS)
-    description = f"The best {kind} link found at {snr_db:g} dB"
-    winner = changed(without_unused_keys(scenario), {"description": description})
-    write_scenario(winner, folder / name)
-    return name

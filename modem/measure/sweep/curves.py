@@ -29,7 +29,7 @@ class Group:
 
     @property
     def has_perfect_csi(self) -> bool:
-        return all(row["csi"] == "perfect" for rows in self.by_scheme.values() for row in rows)
+        return all(row.get("csi") == "perfect" for rows in self.by_scheme.values() for row in rows)
 
     def position(self, row: Row) -> float:
         return self.categories.index(str(row[self.x])) if self.categories else float(row[self.x])

@@ -78,7 +78,7 @@ class Design:
         owned += ["path_loss.power_db"] * bool(self.scenario.geometry)
         for key in itertools.chain(*map(keys_of, self.axes)):
             if key in (*owned, "frame.scheme"):
-                raise InputError(f"{key} can't be an axis: the sweep sets it itself")
+                raise InputError(f"{key} can't be an axis: it is already set at each point")
 
     @property
     def kept(self) -> list[str]:
@@ -130,7 +130,9 @@ def grid_of(
     columns: dict[str, Sequence[object]] = {**axes, level: levels_db, "scheme": schemes}
     size = math.prod(map(len, columns.values()))
     if not 0 < size <= MAX_POINTS:
-        raise InputError(f"a sweep has from 1 to {MAX_POINTS:,} points, and this has {size:,}")
+        raise InputError(
+            f"a sweep or comparison has from 1 to {MAX_POINTS:,} points, and this has {size:,}"
+        )
     return [
         dict(zip(columns, values, strict=True)) for values in itertools.product(*columns.values())
     ]
