@@ -1,4 +1,4 @@
-"""A sweep's rows at the terminal. Each table fits 80 columns."""
+"""A sweep's rows at the terminal. Each table of numbers fits 80 columns."""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence

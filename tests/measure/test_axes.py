@@ -142,7 +142,7 @@ def test_links_that_differ_in_kind_share_a_table(tmp_path):
     assert modem.load_scenario(tmp_path / echoing["conventional_file"]).source_relay.multipath
     assert "[" not in echoing["conventional_file"]
     direct = {"direct.zeta": [None, 1]}
-    placed = link(waveform__samples_per_symbol=1, geometry__a=1)
+    placed = link(waveform__samples_per_symbol=1, geometry__a=1, direct__orthogonal=True)
     rows = modem.compare(placed, snr_db=14, axes=direct, out=tmp_path / "direct", **SEARCH)
     assert list(rows[0]) == list(rows[1])
     assert rows[0]["gain_direct"] is None and rows[1]["gain_direct"]
