@@ -254,11 +254,12 @@ RULES: Rules = {
     **{f"{PATHS[2]}.{key}": rules for key, rules in _path_rules(PATHS[2]).items()},
     "direct.zeta": (_UNHEARD, IGNORED_DIRECT_PATH),
     "direct.interference": (_NO_DIRECT_PATH, _NO_RELAY),
-    "direct.combining": _ACTS,
+    "direct.combining": (_NO_RELAY,),
     "direct.orthogonal": _ACTS,
     "direct.overlap_power_db": (_NO_OVERLAP,),
     "source_destination.rate": (_NO_OVERLAP, _NO_CODE),
     "direct.redundancy": (
+        _NO_RELAY,
         _rule(" without direct.combining", lambda link: not link.direct.combining),
         _rule(
             " where the relay repeats the source's symbols", lambda link: layout_of(link).repeats

@@ -253,11 +253,16 @@ def symbols_for(bits: int, per_symbol: int) -> int:
     return -(-bits // per_symbol)
 
 
+def _combines(scenario: Scenario) -> bool:
+    """With no relay there is one path, and nothing to combine."""
+    return scenario.direct.combining and scenario.direct.zeta != 0
+
+
 def splits_codeword(scenario: Scenario) -> bool:
     """Whether the link combines parts of one NR LDPC codeword. Any other that combines repeats."""
     codes = {getattr(scenario, hop).code or scenario.fec.code for hop in HOPS}
     decodes = scenario.relay.forwarding == "decode"
-    return scenario.direct.combining and decodes and codes == {"nr-ldpc"}
+    return _combines(scenario) and decodes and codes == {"nr-ldpc"}
 
 
 def _signals(scenario: Scenario) -> Signals:
@@ -373,7 +378,7 @@ class LinkFormat:
             "equalises": self._scenario.receiver.equaliser == "auto",
             "forwarding": relay.forwarding,
             "ideal": self._scenario.direct.interference == "ideal",
-            "repeats": self._scenario.direct.combining and not self.second_code.adds_redundancy,
+            "repeats": _combines(self._scenario) and not self.second_code.adds_redundancy,
             "chases": self._scenario.direct.redundancy == "chase",
             "signals": _signals(self._scenario),
             "fresh": self.fresh,

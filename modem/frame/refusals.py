@@ -154,10 +154,10 @@ REFUSALS = (
         lambda c: c.link.direct.zeta is not None and not (c.link.geometry or c.has_direct_strength),
     ),
     Refusal(
-        "combining, `direct.zeta` other than 1",
+        "combining, no direct path or two streams",
         "direct.combining is for a destination that overhears the one stream for the relay",
         "set direct.zeta = 1",
-        lambda c: c.link.direct.combining and c.link.direct.zeta != 1,
+        lambda c: c.link.direct.combining and c.link.direct.zeta not in (0, 1),
     ),
     Refusal(
         "combining, ideal interference",

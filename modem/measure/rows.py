@@ -5,6 +5,7 @@ from typing import Any
 
 from modem.estimates.fading import fades, is_flat, outage
 from modem.estimates.prediction import snrs_of
+from modem.estimates.textbook import textbook_ber
 from modem.frame.layout import CodeChoice, Layout
 from modem.measure.bit_errors import ber_interval, ber_with_missed_interval
 from modem.measure.intervals import Interval, frame_interval, stream_interval
@@ -38,6 +39,7 @@ def measured_row(scenario: Scenario, counts: Counts, seconds: float, plain: bool
     fer_low, fer_high = _fer_interval(layout, counts)
     if_all_arrive = 8 * layout.user_bytes * sent / counts["airtime_symbols"]
     expected = scheme.predict(snrs_of(scenario)) if plain and scheme.has_closed_form() else None
+    over_fading = textbook_ber(scenario, layout) if plain else None
     burst = 1 if plain and _errs_bit_by_bit(scenario, layout) else layout.packet_bits / 2
     ber_low, ber_high = ber_interval(layout, counts, burst) or (None, None)
     with_missed_low, with_missed_high = ber_with_missed_interval(layout, counts, burst)
@@ -50,7 +52,7 @@ def measured_row(scenario: Scenario, counts: Counts, seconds: float, plain: bool
         "fer_high": fer_high,
         "goodput_low": if_all_arrive * (1 - fer_high),
         "goodput_high": if_all_arrive * (1 - fer_low),
-        "predicted_ber": expected.ber if expected else None,
+        "predicted_ber": expected.ber if expected else over_fading,
         "predicted_fer": expected.fer if expected else None,
         "predicted_goodput": expected.goodput_bits_per_symbol if expected else None,
         "outage": outage(scenario, layout) if plain and fades(scenario) else None,

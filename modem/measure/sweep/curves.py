@@ -1,7 +1,7 @@
 """A sweep's rows as curves, and where one scheme's goodput crosses the other's."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -103,8 +103,7 @@ def grouped(sets: Sequence[RowSet], x: str | None, level: str = "snr_db") -> lis
     groups: dict[tuple[int, str], Group] = {}
     for number, each in enumerate(sets):
         folder: dict[str, object] = {"": each.folder.resolve().name} if len(sets) > 1 else {}
-        for row in each.rows:
-            setting = {axis: row[axis] for axis in each.axes if axis != x}
+        for row, setting in _with_settings(each.rows, [axis for axis in each.axes if axis != x]):
             if by_level:
                 setting[_LEVEL_TITLES[level]] = f"{_level_of(row, level):g} dB"
             label = ", ".join(filter(None, [*map(str, folder.values()), describe(setting)]))
@@ -116,6 +115,18 @@ def grouped(sets: Sequence[RowSet], x: str | None, level: str = "snr_db") -> lis
         for rows in group.by_scheme.values():
             rows.sort(key=group.position)
     return list(groups.values())
+
+
+def _with_settings(rows: list[Row], axes: list[str]) -> Iterator[tuple[Row, dict[str, object]]]:
+    """A link that an axis leaves with no relay is one curve: that of the relay's first setting."""
+    of_relay = [axis for axis in axes if axis.startswith("relay.")]
+    for row in rows:
+        setting = {axis: row[axis] for axis in axes}
+        if not (of_relay and setting.get("direct.zeta") == 0):
+            yield row, setting
+        elif all(row[axis] == rows[0][axis] for axis in of_relay):
+            acting = {axis: row[axis] for axis in axes if axis not in of_relay}
+            yield row, acting | {"direct.zeta": "0, no relay"}
 
 
 def _level_of(row: Row, level: str) -> float:
