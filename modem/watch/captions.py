@@ -25,7 +25,8 @@ def levels(scenario: Scenario) -> str:
         parts.append(f"{first} on both hops" if first == second else unequal)
     if scenario.direct.zeta is not None:
         parts.append(f"{direct} on the direct path")
-    return f"Es/N0 is {', '.join(parts)}."
+    overlap = " The source also sends fresh symbols in the relay's slots."
+    return f"Es/N0 is {', '.join(parts)}.{'' if scenario.direct.orthogonal else overlap}"
 
 
 def slider(scenario: Scenario) -> dict[str, str | float]:

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import modem
 from modem.scenario.model import HOPS, PATHS, snr_db_of
+from modem.schemes import layout_of
 
 ARRIVED = "."
 AT_RELAY = "R"
@@ -16,20 +17,27 @@ AT_DESTINATION = "D"
 _IN_FLIGHT = 3  # frames that may still be on their way, and so are not counted yet
 _FRAMES_SHOWN = 48
 _PERFECT_SNR_DB = 50.0
+# The relay's symbols are read with the source's fresh ones as noise, so those are weaker.
+_PERFECT_OVERLAP = {"relay_destination": 65.0, "source_destination": 35.0}
 _OF_THE_SIGNAL = ("modulation", "points", "shaping_entropy", "code", "rate")  # not of the channel
 
 
 def witness_of(scenario: "modem.Scenario") -> "modem.Scenario":
-    """A direct path that only repeats the relay's packet stays, so that it hides no loss there."""
-    perfect = ["relay_destination"]
+    """A direct path that only repeats the relay's packet stays, so that it hides no loss there.
+
+    One with bits of its own must be perfect too. With combining, that can hide a relay's loss.
+    """
+    perfect = {"relay_destination": _PERFECT_SNR_DB}
     if scenario.direct.zeta not in (None, 1):
-        perfect.append("source_destination")
+        perfect["source_destination"] = _PERFECT_SNR_DB
+    elif layout_of(scenario).fresh:
+        perfect = _PERFECT_OVERLAP
     tables = scenario.model_dump() | {"geometry": None}
     for path in HOPS if scenario.direct.zeta is None else PATHS:
         tables[path] |= {"snr_db": snr_db_of(scenario, path), "distance": None}
-    for path in perfect:
+    for path, snr_db in perfect.items():
         kept = {key: value for key, value in tables[path].items() if key in _OF_THE_SIGNAL}
-        tables[path] = kept | {"snr_db": _PERFECT_SNR_DB}
+        tables[path] = kept | {"snr_db": snr_db}
     return modem.Scenario.model_validate(tables)
 
 

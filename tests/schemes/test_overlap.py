@@ -7,6 +7,7 @@ from support import counts_of, link, modem_json, simulate, streams
 import modem
 from modem.frame.packets import PacketFormat
 from modem.schemes import layout_of, scheme_of
+from modem.watch.views import Simulation
 
 SCHEMES = pytest.mark.parametrize("scheme", ["signal-time", "conventional"])
 COMBINING = pytest.mark.parametrize("combining", [False, True])
@@ -152,3 +153,19 @@ def test_what_cannot_overlap_is_refused_with_the_reason(keys, reason):
     keys = dict(keys)
     with pytest.raises(modem.InputError, match=reason):
         overlapping(keys.pop("frame__scheme", "conventional"), **keys)
+
+
+@SCHEMES
+def test_the_live_page_counts_its_frames_and_blames_the_node_that_lost_them(scheme):
+    def totals(**keys):
+        simulation = Simulation(overlapping(scheme, **keys))
+        simulation.step()
+        return simulation.step()["totals"][scheme]
+
+    good = totals()
+    assert good["ok"] == good["frames"] > 20
+    assert "source to destination" in good["settings"]
+    weak_direct = totals(direct_db=-5)
+    assert weak_direct["lost_at_destination"] == weak_direct["frames"] > 20
+    weak_first_hop = totals(source_relay__snr_db=2)
+    assert weak_first_hop["lost_at_relay"] == weak_first_hop["frames"] > 20
