@@ -26,7 +26,7 @@ def watch(
     adapt: options.Adapt = False,
 ) -> None:
     """Show the link at work, on a page for your browser."""
-    from modem.frame.plugin_use import has_user_code
+    from modem.frame.plugin_use import check_csi, has_user_code
     from modem.scenario.files import built_in, read_scenario
     from modem.scenario.keys import changed
     from modem.schemes import layout_of
@@ -38,12 +38,18 @@ def watch(
         raise InputError(
             'the page takes no plug-ins, so it can\'t show a link with the code "user"'
         )
+    if menu[scenario].relay.forwarding == "user":
+        raise InputError(
+            'the page takes no plug-ins, so it can\'t show a link with the relay "user"'
+        )
+    check_csi(menu[scenario], (), (), in_process=False)
     if adapt and not tap:  # each link on the page starts from the user's settings, not from these
         menu[scenario] = setup.as_given()
     if setup.settings.keys() - {"seed"} and "description" not in setup.settings:
         menu[scenario] = changed(menu[scenario], {"description": ""})  # it may no longer be true
     kept = list(setup.settings) if adapt else None
-    menu |= {name: read_scenario(path) for name, path in built_in().items() if name not in menu}
+    others = {name: read_scenario(path) for name, path in built_in().items() if name not in menu}
+    menu |= {name: link for name, link in others.items() if link.receiver.csi == "estimated"}
     if not adapt:  # which has done so
         announce_compiling()
     with serving(Watch(menu, tap, kept), port) as server, contextlib.suppress(KeyboardInterrupt):

@@ -62,7 +62,7 @@ Estimator = Callable[[Request, Memory], Iterator[Hypothesis]]
 
 def true_channel(request: Request, memory: Memory) -> Iterator[Hypothesis]:
     """Perfect CSI: no estimate, but what the driver knows."""
-    yield true_hypothesis(request.observation, request.sender)
+    yield from _for_any_map(request, true_hypothesis(request.observation, request.sender))
 
 
 def flat(request: Request, memory: Memory) -> Iterator[Hypothesis]:
@@ -257,7 +257,7 @@ def _settled(request: Request, first: TapsHypothesis) -> TapsHypothesis:
     return last
 
 
-def _for_any_map(request: Request, hypothesis: TapsHypothesis) -> Iterator[Hypothesis]:
+def _for_any_map(request: Request, hypothesis: Hypothesis) -> Iterator[Hypothesis]:
     """As it is, unless slots must be told apart by their levels. Pilots follow a moving one."""
     if not request.observation.mixes_senders:
         yield hypothesis

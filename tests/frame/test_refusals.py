@@ -70,13 +70,16 @@ def drawn(seed):
     return keys | {"seed": seed}
 
 
-@pytest.mark.parametrize("first", range(0, 160, 20))
-def test_a_combination_is_in_the_table_or_delivers_at_a_high_snr(first):
+@pytest.mark.parametrize(
+    ("first", "csi"),
+    [*((first, "estimated") for first in range(0, 160, 20)), (0, "perfect"), (20, "perfect")],
+)
+def test_a_combination_is_in_the_table_or_delivers_at_a_high_snr(first, csi):
     """But for echoes at a receiver that must go symbol by symbol, which the manual lists too."""
     ran = 0
     for keys in map(drawn, range(first, first + 20)):
         try:
-            scenario = modem.load_scenario("default", keys, snr_db=60)
+            scenario = modem.load_scenario("default", keys | {"receiver.csi": csi}, snr_db=60)
         except RefusedError:
             continue
         if NO_EQUALISER not in [note.kind for note in link_advice(scenario)]:
