@@ -105,7 +105,7 @@ def test_it_cancels_the_relay_under_fresh_symbols(base, echoes):
 
 
 def test_rows_and_legends_say_that_it_was_used(tmp_path):
-    options = {"snr_db": [6, 8], "max_frames": 4, "workers": 1}
+    options = {"snr_db": [2, 4], "max_frames": 4, "workers": 1}
     perfect = modem.sweep(told(**PLAIN, fec__code="conv"), out=tmp_path / "a", **options)
     estimated = modem.sweep(link(**PLAIN), out=tmp_path / "b", **options)
     assert (perfect[0]["csi"], estimated[0]["csi"]) == ("perfect", "estimated")
