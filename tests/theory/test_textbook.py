@@ -32,7 +32,8 @@ def test_at_a_high_snr_amplifying_has_lanemans_slope():
 def test_one_sweep_meets_the_three_formulas_and_draws_them(tmp_path):
     axes = {"direct.zeta": [0, 1], "relay.forwarding": ["amplify", "decode"]}
     options = {"snr_db": [5, 8], "max_frames": 400, "min_errors": 0, "workers": 1}
-    rows = modem.sweep("textbook", axes=axes, out=tmp_path, **options)
+    link = modem.load_scenario("textbook", {"source_destination.modulation": "bpsk"})
+    rows = modem.sweep(link, axes=axes, out=tmp_path, **options)
     at_5_db = [row["predicted_ber"] for row in rows if row["snr_db"] == 5]
     assert at_5_db == pytest.approx([6.42e-2, 6.42e-2, 2.72e-2, 5.20e-2], rel=0.005)
     for row in rows:  # twice a 95 % interval is four standard deviations
