@@ -64,10 +64,13 @@ def test_a_replay_gives_the_live_counts(recorded, tmp_path):
     at_destination = modem.replay(folder / "destination-rx").to_dict()
     at_relay = modem.replay(folder / "relay-rx", out=tmp_path / "again").to_dict()
     assert {name: at_destination[name] for name in TUNING} == TUNING
+    # It needs the relay's frames and the destination's airtime, and a replay has only one.
+    assert at_relay["relay_energy"] is at_destination["relay_energy"] is None
     for name, value in live.to_dict().items():
         relays = name.startswith("relay_") and not name.endswith("_db")
         assert (
-            name in ("seconds", *TUNING) or (at_relay if relays else at_destination)[name] == value
+            name in ("seconds", "relay_energy", *TUNING)
+            or (at_relay if relays else at_destination)[name] == value
         ), name
     assert (tmp_path / "again.sigmf-data").read_bytes() == (
         folder / "relay-tx.sigmf-data"
