@@ -7,7 +7,7 @@ from dataclasses import replace
 from modem.estimates.fading import fades
 from modem.measure.choice.options import HopSearch
 from modem.scenario.keys import changed
-from modem.scenario.model import Scenario
+from modem.scenario.model import MIN_RATE, Scenario
 from modem.schemes.scheme import HopOption, Scheme, SearchSpec, Settings
 from modem.theory.error_rates import bit_information
 from modem.theory.rates import capacity
@@ -47,19 +47,21 @@ def best_fresh(
 
     Let S's symbols carry a bits to R and d of them to D, R's carry b, and fresh ones f. If the
     word adds T a slot, S has the share s = (b + T) / (a - d + b), and the link s a + (1 - s) f.
-    A sparse constellation has a lower f, but may allow a higher T.
+    A sparse constellation has a lower f, but may allow a higher T. One that allows not even the
+    word's lowest rate comes last.
     """
     first, second = hops
     overheard = first.bits * bit_information(first.constellation, spec.snrs.direct)
     lacking = max(first.net_bits - spec.combining * overheard, 0)
 
-    def carried(fresh: HopOption) -> float:
+    def standing(fresh: HopOption) -> tuple[bool, float]:
         sent = replace(fresh.constellation, share=spec.link.direct.overlap)
         time_bits = kind.time_bits_per_slot(first, second, sent, spec)
         share = min((second.net_bits + time_bits) / (lacking + second.net_bits), _MOST_SHARE)
-        return share * first.net_bits + (1 - share) * math.exp(search.worth(fresh))
+        carried = share * first.net_bits + (1 - share) * math.exp(search.worth(fresh))
+        return time_bits >= MIN_RATE, carried
 
-    return max(options, key=carried, default=None)
+    return max(options, key=standing, default=None)
 
 
 def fresh_settings(fresh: HopOption) -> Settings:
