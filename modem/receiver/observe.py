@@ -112,8 +112,9 @@ class Observation:
 
     @property
     def first(self) -> int:
-        """The symbol of the frame that `observed` begins with."""
-        return min(self.slot_map.senders[sender].preamble_at for sender in self.heard)
+        """The symbol of the frame that `observed` begins with. Its sender may be unheard."""
+        preambles = (self.slot_map.senders[sender].preamble_at for sender in self.heard)
+        return min(*preambles, int(self.slot_map.slots.starts[0]))
 
     def _prior(self, sender: str, count: int) -> SymbolPrior:
         own = self.slot_map.senders[sender]

@@ -83,6 +83,13 @@ def test_the_block_size_changes_no_count(scheme):
     assert counts_of(simulate(scenario, 20, block_samples=997)) == counts_of(whole)
 
 
+@COMBINING
+def test_a_source_that_cannot_be_heard_costs_only_its_fresh_bits(combining):
+    scenario = overlapping("conventional", combining, direct_db=-30, frame__pilot_spacing=32)
+    report = simulate(scenario, 3)
+    assert (report.frames_detected, report.frames_ok, report.payload_bit_errors) == (3, 0, 0)
+
+
 def test_a_relay_that_lost_a_packet_finds_the_word_by_the_sources_two_constellations():
     scenario = overlapping("signal-time")
     heard = streams(scenario, 6)[0]
