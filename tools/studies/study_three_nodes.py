@@ -2,8 +2,8 @@
 
     python tools/studies/study_three_nodes.py DIR [PART ...]
 
-The parts are points, orthogonal, paper, mobile, diversity, fading, dynamic and map. All of them
-take about an hour of one core. Results that DIR holds are not measured again.
+The parts are points, orthogonal, paper, mobile, rayleigh, diversity, fading, dynamic and map. All
+of them take about an hour of one core. Comparisons that DIR holds are not run again.
 """
 
 import itertools
@@ -18,6 +18,8 @@ from study_pay import CODED, FIGURES, ONE_SAMPLE, QUICK, compared, interval, lin
 
 import modem
 from modem.figures.style import COLOURS, new_figure, save_figure
+from modem.measure.rows import measured_row, settings_text
+from modem.measure.streams import measure
 from modem.theory.outage import Fading, Paths, best_fixed_rates, dynamic_rate
 
 RAYLEIGH = {"fading": "rayleigh", "source_destination.fading": "rayleigh"}
@@ -25,9 +27,11 @@ CONTENDERS = {"direct": "direct path alone", "conventional": "conventional", "co
 FADED_SNRS_DB = (10, 16, 22)
 PAPERS_GEOMETRIES = ((0.35, 2), (0.75, 2), (0.75, 1.5))  # kappa and a
 FEW_FRAMES = 200
+FEWEST_FRAMES = 100
+MAP_CHANNELS = {"AWGN": ({}, FEWEST_FRAMES), "Rayleigh fading": (RAYLEIGH, 400)}  # and frames
 MAP_SNR_DB = 5
-PLACES = (0.1, 0.3, 0.5, 0.7, 0.9)
-EXPONENTS = (2, 3, 4)
+PLACES = (0.2, 0.5, 0.8)
+EXPONENTS = (2, 4)
 TIE = 0.02  # a lead that is smaller is within the search's own error
 
 
@@ -51,25 +55,39 @@ def print_winners(row: dict) -> None:
 
 def paper(root: Path) -> None:
     """The paper's baseline may leave the relay out, so it is the better of two contenders."""
+    snr_db = 10
     for kappa, a in PAPERS_GEOMETRIES:
         settings = {"direct.zeta": 1, "geometry.kappa": kappa, "geometry.a": a} | ONE_SAMPLE
-        folder = root / f"paper {kappa} {a}"
-        for row in compared(folder, settings, (0, 10), frames=FEW_FRAMES, **CODED):
-            claimed = modem.relay_rates(row["snr_db"], kappa=kappa, a=a).gain
-            goodputs = (number(row, f"{name}_goodput") for name in CONTENDERS)
-            is_relayed = (row["conventional_goodput"] or 0) > row["direct_goodput"]
-            measured = interval(row, "gain_best" if is_relayed else "gain_direct")
-            line(kappa, a, row["snr_db"], f"{claimed:.2f}", *goodputs, measured)
-            print_winners(row)
+        folder = root / f"paper {kappa} {a} {snr_db}"
+        (row,) = compared(folder, settings, snr_db, frames=FEW_FRAMES, **CODED)
+        claimed = modem.relay_rates(snr_db, kappa=kappa, a=a).gain
+        goodputs = (number(row, f"{name}_goodput") for name in CONTENDERS)
+        is_relayed = (row["conventional_goodput"] or 0) > row["direct_goodput"]
+        measured = interval(row, "gain_best" if is_relayed else "gain_direct")
+        line(kappa, a, snr_db, f"{claimed:.2f}", *goodputs, measured)
+        print_winners(row)
 
 
 def mobile(root: Path) -> None:
-    """Three paths that echo and move, and a relay that takes time to switch."""
+    """Three paths that echo and move. `compare` is slow on those, so each link is adapted."""
     path = {"snr_db": 13, "multipath": "tdl-a", "delay_spread_symbols": 0.3, "doppler": 1e-3}
-    settings = {"source_destination": path, "direct.zeta": 1, "relay.turnaround_symbols": 0.25}
-    (row,) = compared(root / "mobile", settings, 25, "mobile", frames=FEW_FRAMES, **CODED)
-    line(*(interval(row, f"{name}_goodput") for name in CONTENDERS), interval(row, "gain_best"))
-    print_winners(row)
+    settings = {"source_destination": path, "relay.turnaround_symbols": 0.25}
+    settings |= {"direct.zeta": 1, "direct.combining": True}
+    for scheme, orthogonal in itertools.product(("conventional", "signal-time"), (False, True)):
+        way = {"frame.scheme": scheme, "direct.orthogonal": orthogonal}
+        link = modem.adapt(modem.load_scenario("mobile", settings | way, snr_db=25))
+        row = measured_row(link, *measure(link, FEWEST_FRAMES))
+        ends = (number(row, f"goodput_{end}") for end in ("bits_per_symbol", "low", "high"))
+        line(scheme, orthogonal, *ends, number(row, "source_energy", 2), settings_text(link))
+
+
+def rayleigh(root: Path) -> None:
+    """Three Rayleigh paths, with the relay halfway."""
+    for exponent in (2, 4):
+        row = on_line(root, "Rayleigh fading", exponent, 0.5)
+        goodputs = (number(row, f"{name}_goodput") for name in CONTENDERS)
+        line(exponent, *goodputs, interval(row, "gain_best"))
+        print_winners(row)
 
 
 def dynamic(root: Path) -> None:
@@ -127,19 +145,21 @@ def goodput(scenario: modem.Scenario) -> float:
     return modem.run(seeded, frames=600, in_process=True).goodput_bits_per_symbol
 
 
-def map_of_winners(root: Path) -> None:
+def on_line(root: Path, channel: str, exponent: float, place: float) -> dict:
     """The relay stands on the line from S to D, and the direct path's SNR is held."""
-    channels = {"AWGN": ({}, 400), "Rayleigh fading": (RAYLEIGH, 800)}
+    settings, frames = MAP_CHANNELS[channel]
+    geometry = {"geometry.a": 1, "geometry.kappa": place, "path_loss.exponent": exponent}
+    folder = root / f"map {channel} {exponent} {place}"
+    link = {"direct.zeta": 1} | geometry | settings | ONE_SAMPLE
+    return compared(folder, link, MAP_SNR_DB, frames=frames, **CODED)[0]
+
+
+def map_of_winners(root: Path) -> None:
     figure = new_figure(10.0, 4.0)
-    for axes, (title, (settings, frames)) in zip(
-        figure.subplots(1, 2), channels.items(), strict=True
-    ):
+    for axes, title in zip(figure.subplots(1, 2), MAP_CHANNELS, strict=True):
         cells = np.zeros((len(EXPONENTS), len(PLACES), 4))
         for (y, exponent), (x, place) in itertools.product(enumerate(EXPONENTS), enumerate(PLACES)):
-            geometry = {"geometry.a": 1, "geometry.kappa": place, "path_loss.exponent": exponent}
-            folder = root / f"map {title} {exponent} {place}"
-            link = {"direct.zeta": 1} | geometry | settings | ONE_SAMPLE
-            (row,) = compared(folder, link, MAP_SNR_DB, frames=frames, **CODED)
+            row = on_line(root, title, exponent, place)
             goodputs = [row[f"{name}_goodput"] or 0.0 for name in CONTENDERS]
             second, best = np.argsort(goodputs)[-2:]
             leader, follower = (list(CONTENDERS)[rank] for rank in (best, second))
@@ -153,7 +173,8 @@ def map_of_winners(root: Path) -> None:
             for rank, text in enumerate(texts):
                 weight = "bold" if rank == best else "normal"
                 axes.text(x, y + 0.25 * (1 - rank), text, ha="center", va="center", weight=weight)
-            line(title, exponent, place, *texts, interval(row, "gain_best"), row["coded_settings"])
+            line(title, exponent, place, *texts, interval(row, "gain_best"))
+            print_winners(row)
         axes.imshow(cells, origin="lower", aspect="auto")
         axes.set_xticks(range(len(PLACES)), map(str, PLACES))
         axes.set_yticks(range(len(EXPONENTS)), map(str, EXPONENTS))
@@ -171,7 +192,7 @@ def map_of_winners(root: Path) -> None:
 if __name__ == "__main__":
     parts = {"points": points, "orthogonal": lambda root: points(root, orthogonal=True)}
     parts |= {"paper": paper, "mobile": mobile, "diversity": diversity, "fading": fading}
-    parts |= {"dynamic": dynamic, "map": map_of_winners}
+    parts |= {"rayleigh": rayleigh, "dynamic": dynamic, "map": map_of_winners}
     if len(sys.argv) < 2 or set(sys.argv[2:]) - parts.keys():
         sys.exit(__doc__)
     for part in sys.argv[2:] or parts:
