@@ -31,6 +31,7 @@ from modem.receiver.observe import Observation, is_heard, observe
 from modem.receiver.sampling import Sampler
 
 _SURE = 0.99  # a carrier this likely is remembered even if its frame failed
+_KNOWN_FREQUENCY = 1e-24  # its variance. A search divides by it, if the next preamble is unheard
 _MOST_SKIPPED = 1023
 _TRIES_A_SKIP = 4
 
@@ -204,7 +205,7 @@ class Receiver:
         lock = observation.locks[sender]
         sync = self._listeners[sender].sync
         end = observation.slot_map.slots.end - 1
-        adopt_frequency(sync.carrier, Estimate(carrier.frequency, 0.0))
+        adopt_frequency(sync.carrier, Estimate(carrier.frequency, _KNOWN_FREQUENCY))
         if sync.timing["origin"] == lock.origin:  # unless it has moved on
             adopt_phase(sync.carrier, end, carrier.phase_at(end - lock.centre))
 

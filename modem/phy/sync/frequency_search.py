@@ -24,7 +24,6 @@ from modem.phy.sync.folding import fold, likelihood_weights, order_of
 from modem.phy.vectors.phasor import f32, phasor, phasors, power, scaled
 
 _SEARCHED_SIGMAS = 4.5  # the prior leaves 7e-6 outside
-_KNOWN_FREQUENCY = 1e-24  # stands for a variance of 0, which a decoded frame leaves behind
 # The tone is summed in blocks before the FFT. At the edge of the search it turns by this many
 # radians in a block, which costs 0.8 dB there.
 _TURN_IN_A_BLOCK = 1.5
@@ -89,7 +88,6 @@ def tone_carriers(
 ) -> Iterator[Carrier]:
     """The same from a tone at `order` times the carrier, which is scaled as a log-likelihood."""
     assert times[0] >= 0, "each burst needs a preamble of its own"
-    frequency_variance = max(frequency_variance, _KNOWN_FREQUENCY)
     widest = order * _SEARCHED_SIGMAS * frequency_variance**0.5
     step = int(min(max(_TURN_IN_A_BLOCK / widest, _SHORTEST_BLOCK), _LONGEST_BLOCK))
     sums = np.zeros(int(times[-1] / step) + 2, np.complex64)

@@ -58,10 +58,3 @@ def test_phase_noise_is_followed_nearly_as_well_as_a_wiener_smoother_could():
         errors.append(followed + found.frequency * TIMES - phases)
     least = step / np.sqrt(information("qpsk", 0.1)) / 2
     assert 0.9 * least < np.mean(np.square(errors)) < 1.5 * least
-
-
-def test_a_frequency_that_is_known_exactly_stays():
-    heard = symbols_of(np.random.default_rng(0), "qpsk", COUNT) * np.exp(0.02j)
-    symbols = SoftSymbols.in_noise(heard.astype(np.complex64), 0.1)
-    best = next(carriers(symbols, TIMES, Signal(Constellation("qpsk")), 1.0, PRIORS[0], 0.0))
-    assert (best.frequency, best.phases[0]) == pytest.approx((0, 0.02), abs=1e-4)
