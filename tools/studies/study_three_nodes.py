@@ -2,7 +2,7 @@
 
     python tools/studies/study_three_nodes.py DIR [PART ...]
 
-The parts are points, orthogonal, paper, mobile, rayleigh, diversity, fading, dynamic and map. All
+The parts are points, orthogonal, paper, mobile, diversity, fading, dynamic and map. All
 of them take about an hour of one core. Comparisons that DIR holds are not run again.
 """
 
@@ -79,15 +79,6 @@ def mobile(root: Path) -> None:
         row = measured_row(link, *measure(link, FEWEST_FRAMES))
         ends = (number(row, f"goodput_{end}") for end in ("bits_per_symbol", "low", "high"))
         line(scheme, orthogonal, *ends, number(row, "source_energy", 2), settings_text(link))
-
-
-def rayleigh(root: Path) -> None:
-    """Three Rayleigh paths, with the relay halfway."""
-    for exponent in (2, 4):
-        row = on_line(root, "Rayleigh fading", exponent, 0.5)
-        goodputs = (number(row, f"{name}_goodput") for name in CONTENDERS)
-        line(exponent, *goodputs, interval(row, "gain_best"))
-        print_winners(row)
 
 
 def dynamic(root: Path) -> None:
@@ -192,7 +183,7 @@ def map_of_winners(root: Path) -> None:
 if __name__ == "__main__":
     parts = {"points": points, "orthogonal": lambda root: points(root, orthogonal=True)}
     parts |= {"paper": paper, "mobile": mobile, "diversity": diversity, "fading": fading}
-    parts |= {"rayleigh": rayleigh, "dynamic": dynamic, "map": map_of_winners}
+    parts |= {"dynamic": dynamic, "map": map_of_winners}
     if len(sys.argv) < 2 or set(sys.argv[2:]) - parts.keys():
         sys.exit(__doc__)
     for part in sys.argv[2:] or parts:
