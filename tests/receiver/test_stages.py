@@ -244,3 +244,12 @@ def test_a_retry_that_saves_nothing_is_made_about_as_often_as_the_root_of_the_fa
     assert tries + tries**2 / 8 == pytest.approx(10_000, rel=0.02)
     gap.reset()
     assert gap.is_due()
+
+
+def test_a_frequency_that_a_decoded_frame_handed_over_can_be_searched_from():
+    frame = Frame(FLAT)
+    first = frame.receiver.read(Request(frame.after_word, "relay"), lambda _: Passed(True))
+    again = frame.receiver.observe(frame.window, frame.after_word.slot_map)
+    second = frame.best(again, flat=True)
+    frequencies = [each.channels["relay"].carrier.frequency for each in (first.hypothesis, second)]
+    assert frequencies[1] == pytest.approx(frequencies[0], abs=1e-9)
