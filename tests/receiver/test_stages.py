@@ -1,6 +1,7 @@
 """Each stage of the receiver alone, on one made-up frame with one sender or two."""
 
 import itertools
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -249,7 +250,9 @@ def test_a_retry_that_saves_nothing_is_made_about_as_often_as_the_root_of_the_fa
 def test_a_frequency_that_a_decoded_frame_handed_over_can_be_searched_from():
     frame = Frame(FLAT)
     first = frame.receiver.read(Request(frame.after_word, "relay"), lambda _: Passed(True))
-    again = frame.receiver.observe(frame.window, frame.after_word.slot_map)
-    second = frame.best(again, flat=True)
+    locks = frame.after_word.locks
+    handed = locks["relay"]._replace(frequency=frame.search.lead.lock().frequency)
+    again = replace(frame.after_word, locks=locks | {"relay": handed})
+    second = next(hypotheses.flat(Request(again, "relay"), Memory()))
     frequencies = [each.channels["relay"].carrier.frequency for each in (first.hypothesis, second)]
     assert frequencies[1] == pytest.approx(frequencies[0], abs=1e-9)
